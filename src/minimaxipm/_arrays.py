@@ -1,0 +1,35 @@
+"""Array types, and the index arithmetic that stands in for loops over rows and nodes."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector: TypeAlias = NDArray[np.float64]
+Matrix: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.integer]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def largest(vector: Vector) -> float:
+    """The maximum norm, 0 for an empty vector."""
+    return float(np.abs(vector).max(initial=0.0))
+
+
+def offsets(counts: Indices) -> Indices:
+    """Where each run starts when runs of these lengths are laid end to end, then their total."""
+    starts = np.zeros(len(counts) + 1, dtype=np.intp)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+def ranges(starts: Indices, counts: Indices) -> Indices:
+    """The concatenation of range(start, start + count) over both arrays."""
+    ends = offsets(counts)
+    return np.arange(ends[-1]) + np.repeat(starts - ends[:-1], counts)
+
+
+def sums(groups: Indices, values: Vector, size: int) -> Vector:
+    """The total of the values in each of `size` groups."""
+    # bincount answers in integers when it is given no values at all.
+    return np.bincount(groups, values, size).astype(np.float64, copy=False)

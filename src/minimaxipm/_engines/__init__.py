@@ -1,0 +1,1 @@
+"""The methods, and the ingredients they share. Knows no file and prints nothing."""

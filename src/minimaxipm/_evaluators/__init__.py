@@ -1,0 +1,1 @@
+"""Values and exact derivatives of a model, behind one protocol."""

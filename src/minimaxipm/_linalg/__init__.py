@@ -1,0 +1,1 @@
+"""Newton systems over factorisations, with inertia and refinement. Knows no model."""

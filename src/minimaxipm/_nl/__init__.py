@@ -1,0 +1,1 @@
+"""The .nl and .sol formats. Knows no optimisation."""

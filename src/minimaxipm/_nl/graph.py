@@ -1,0 +1,41 @@
+"""Expressions as a graph in arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from minimaxipm._arrays import Indices, Vector, ranges
+
+
+class ImportedFunction(NamedTuple):
+    """An F segment: a function from one of the libraries that AMPLFUNC names."""
+
+    name: str
+    takes_strings: bool
+    arity: int  # -(k + 1) stands for k or more
+
+
+class Graph(NamedTuple):
+    """An acyclic graph in which node i applies op[i] to operands[first[i]:first[i + 1]].
+
+    A defined variable is simply a node with several parents. Nodes stand in no particular order,
+    and some may be out of use.
+    """
+
+    op: NDArray[np.int8]
+    value: Vector  # see the last members of `Op`
+    first: Indices
+    operands: Indices
+    functions: tuple[ImportedFunction, ...] = ()
+    strings: tuple[str, ...] = ()
+
+    def arity(self, nodes: Indices) -> Indices:
+        return self.first[nodes + 1] - self.first[nodes]
+
+    def operand(self, nodes: Indices, position: int) -> Indices:
+        return self.operands[self.first[nodes] + position]
+
+    def operands_of(self, nodes: Indices) -> Indices:
+        """All operands of these nodes, node after node."""
+        return self.operands[ranges(self.first[nodes], self.arity(nodes))]

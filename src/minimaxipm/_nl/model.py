@@ -1,0 +1,33 @@
+"""An optimisation model as an .nl file states it."""
+
+from typing import NamedTuple
+
+from minimaxipm._arrays import Indices, Vector
+from minimaxipm._nl.graph import Graph
+from minimaxipm._sparse import Sparse
+
+
+class Model(NamedTuple):
+    """Optimise the last row, subject to bounds on the other rows and on the variables.
+
+    Row i is the expression at roots[i] plus row i of `linear`. A model with no objective has the
+    constant 0 as its last row. `linear` need not list the variables of the expression.
+    """
+
+    graph: Graph
+    roots: Indices
+    linear: Sparse
+    maximise: bool
+    lower: Vector
+    upper: Vector
+    row_lower: Vector  # the constraints only
+    row_upper: Vector
+    start: Vector
+
+    @property
+    def variable_count(self) -> int:
+        return len(self.lower)
+
+    @property
+    def constraint_count(self) -> int:
+        return len(self.row_lower)

@@ -1,0 +1,1 @@
+"""Rewritings of a model, each with its way back."""

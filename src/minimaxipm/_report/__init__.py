@@ -1,0 +1,1 @@
+"""What people and programs read: iteration log, summary, JSON and HTML."""
