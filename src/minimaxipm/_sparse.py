@@ -93,14 +93,14 @@ class Sparse:
         """A·vector."""
         pattern = self.pattern
         if self._operator is not None:
-            return self._operator @ vector
+            return np.asarray(self._operator @ vector)
         return sums(pattern.rows, self.values * vector[pattern.columns], pattern.shape[0])
 
     def transposed_times(self, vector: Vector) -> Vector:
         """Aᵀ·vector."""
         pattern = self.pattern
         if self._transposed_operator is not None:
-            return self._transposed_operator @ vector
+            return np.asarray(self._transposed_operator @ vector)
         return sums(pattern.columns, self.values * vector[pattern.rows], pattern.shape[1])
 
     def symmetric_times(self, vector: Vector) -> Vector:
