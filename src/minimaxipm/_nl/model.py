@@ -1,9 +1,11 @@
 """An optimisation model as an .nl file states it."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from minimaxipm._arrays import Indices, Vector
 from minimaxipm._nl.graph import Graph
+from minimaxipm._nl.header import Header
 from minimaxipm._sparse import Sparse
 
 
@@ -31,3 +33,18 @@ class Model(NamedTuple):
     @property
     def constraint_count(self) -> int:
         return len(self.row_lower)
+
+
+class NlFile(NamedTuple):
+    """A model, and what else its file holds."""
+
+    model: Model
+    header: Header
+    objective_count: int
+    dual_start: Vector | None  # with AMPL's signs
+    suffixes: Mapping[str, Vector]  # those on variables, with 0 where no value is given
+    integer_count: int
+    unsupported: tuple[str, ...]  # features that `model` leaves out, so it must not be solved
+
+    def variable_suffix(self, name: str) -> Vector | None:
+        return self.suffixes.get(name)
