@@ -1,0 +1,147 @@
+"""Cut a graph into levels of nonlinear nodes, with all that is affine collapsed between them.
+
+Each operand of a nonlinear node, and each row, becomes an affine form in the variables and in the
+nodes of deeper levels.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from minimaxipm._arrays import Indices, Vector, ranges
+from minimaxipm._errors import UnsupportedError
+from minimaxipm._evaluators.batched.chains import flatten_chains
+from minimaxipm._evaluators.batched.maps import Terms
+from minimaxipm._evaluators.batched.rules import CONSTANT_POWER, SHARED_SUM, SQUARE
+from minimaxipm._evaluators.batched.uses import count_uses, release
+from minimaxipm._nl.graph import Graph
+from minimaxipm._nl.opcodes import Op
+
+# Each step down costs a fixed time however few nodes it holds, so these bound the wait.
+MAX_DEPTH = 30_000
+MAX_LEVELS = 5_000
+
+# NumPy compares with a plain integer several times faster than with a member of an enum.
+_AFFINE, _CONSTANT, _VARIABLE = int(Op.SUM), int(Op.CONSTANT), int(Op.VARIABLE)
+
+_KINDS = np.arange(128, dtype=np.int8)
+_KINDS[[Op.ADD, Op.SUBTRACT, Op.NEGATE]] = _AFFINE
+_KINDS[Op.STRING] = _CONSTANT
+
+
+class Forms(NamedTuple):
+    """Form i is constants[i], plus its terms in the variables, plus its terms in the nodes."""
+
+    constants: Vector
+    variables: Terms
+    nodes: Terms
+
+
+class Level(NamedTuple):
+    """Nodes that do not depend on one another, with their operands listed node after node.
+
+    Nodes of the same kind and arity stand together.
+    """
+
+    nodes: Indices
+    kinds: Indices
+    arities: Indices
+    operands: Forms
+
+
+def cut_into_levels(graph: Graph, roots: Indices) -> tuple[Forms, list[Level]]:
+    """The rows, and the levels from the outermost to the deepest."""
+    descent = _Descent(graph, roots)
+    rows = forms = descent.collapse(roots)
+    levels: list[Level] = []
+    # A shared node waits until the last of its parents has been seen.
+    while len(forms.nodes.sources):
+        if len(levels) == MAX_LEVELS:
+            raise _too_deep(f"nonlinear operations more than {MAX_LEVELS:,}")
+        nodes = release(descent.uses, forms.nodes.sources)
+        levels.append(descent.level(nodes))
+        forms = levels[-1].operands
+    return rows, levels
+
+
+class _Descent:
+    def __init__(self, graph: Graph, roots: Indices) -> None:
+        self.uses = count_uses(graph, roots)
+        self.graph = flatten_chains(graph, self.uses)
+        self.kinds, self.factors = _classify(self.graph)
+        self.kinds[(self.kinds == _AFFINE) & (self.uses > 1)] = SHARED_SUM
+        self.depth = 0
+
+    def level(self, nodes: Indices) -> Level:
+        graph, kinds = self.graph, self.kinds[nodes]
+        is_shared = kinds == SHARED_SUM
+        arities = graph.arity(nodes)
+        arities[is_shared | (kinds == SQUARE)] = 1
+        # A shared sum is its own operand. Nothing else leads to it now, so it may be collapsed.
+        self.kinds[nodes[is_shared]] = _AFFINE
+        order = (arities * len(_KINDS) + kinds).argsort(kind="stable")
+        nodes, kinds, arities = nodes[order], kinds[order], arities[order]
+        operands = graph.operands[ranges(graph.first[nodes], arities)]
+        if is_shared.any():
+            operands[(kinds == SHARED_SUM).repeat(arities)] = nodes[kinds == SHARED_SUM]
+        return Level(nodes, kinds, arities, self.collapse(operands))
+
+    def collapse(self, tops: Indices) -> Forms:
+        """The expressions at these nodes, as affine forms."""
+        graph = self.graph
+        constants = np.zeros(len(tops))
+        variables, nodes = [], []
+        frontier = Terms(np.arange(len(tops)), tops, np.ones(len(tops)))
+        while True:
+            self.depth += 1
+            if self.depth > MAX_DEPTH:
+                raise _too_deep(f"operations more than {MAX_DEPTH:,}")
+            kinds = self.kinds[frontier.sources]
+            is_constant, is_variable = kinds == _CONSTANT, kinds == _VARIABLE
+            is_affine = kinds == _AFFINE
+            forms, leaves, factors = frontier.where(is_constant)
+            np.add.at(constants, forms, factors * graph.value[leaves])
+            variables.append(frontier.where(is_variable))
+            nodes.append(frontier.where(~(is_constant | is_variable | is_affine)))
+            forms, parents, factors = frontier.where(is_affine)
+            if not len(parents):
+                break
+            counts = graph.arity(parents)
+            edges = ranges(graph.first[parents], counts)
+            factors = factors.repeat(counts) * self.factors[edges]
+            frontier = Terms(forms.repeat(counts), graph.operands[edges], factors)
+        forms, leaves, factors = Terms.joined(variables)
+        columns = graph.value[leaves].astype(np.intp)
+        return Forms(constants, Terms(forms, columns, factors), Terms.joined(nodes))
+
+
+def _classify(graph: Graph) -> tuple[Indices, Vector]:
+    """The kind of each node, and the factors with which affine nodes add up their operands."""
+    op, first = graph.op, graph.first
+    kinds = _KINDS.take(op)
+    factors = np.ones(len(graph.operands))
+    negating = ((op == int(Op.NEGATE)) | (op == int(Op.SUBTRACT))).nonzero()[0]
+    factors[first[negating + 1] - 1] = -1
+
+    products = (op == int(Op.MULTIPLY)).nonzero()[0]
+    for side in (0, 1):
+        is_scaling = op[graph.operand(products, side)] == _CONSTANT
+        scalings, products = products[is_scaling], products[~is_scaling]
+        kinds[scalings] = _AFFINE
+        edges = first[scalings]
+        factors[edges + (1 - side)] = graph.value[graph.operands[edges + side]]
+        factors[edges + side] = 0
+
+    powers = (op == int(Op.POWER)).nonzero()[0]
+    exponents = graph.operand(powers, 1)
+    is_constant = op[exponents] == _CONSTANT
+    powers, values = powers[is_constant], graph.value[exponents[is_constant]]
+    kinds[powers] = np.where(values == 2, SQUARE, CONSTANT_POWER)
+    first_powers = powers[values == 1]
+    kinds[first_powers] = _AFFINE
+    factors[first[first_powers] + 1] = 0
+    return kinds, factors
+
+
+def _too_deep(what: str) -> UnsupportedError:
+    return UnsupportedError(f"the model nests {what} deep, which is the NumPy evaluator's limit")

@@ -1,0 +1,26 @@
+"""How often each node of a graph is used."""
+
+import numpy as np
+
+from minimaxipm._arrays import Indices
+from minimaxipm._nl.graph import Graph
+
+
+def count_uses(graph: Graph, roots: Indices) -> Indices:
+    """For each node, the roots and the operands of nodes in use that name it; below 1 if none."""
+    uses = np.bincount(graph.operands, minlength=len(graph.op))
+    np.add.at(uses, roots, 1)
+    unused: Indices = (uses == 0).nonzero()[0]
+    while len(unused):
+        unused = release(uses, graph.operands_of(unused))
+    return uses
+
+
+def release(uses: Indices, nodes: Indices) -> Indices:
+    """Strike off one use for each mention of a node, and list, once each, those with none left."""
+    np.subtract.at(uses, nodes, 1)
+    free = nodes[uses[nodes] == 0]
+    # Of the mentions of one node, only one finds its own mark there afterwards.
+    marks = -np.arange(len(free))
+    uses[free] = marks
+    return free.compress(uses[free] == marks)
