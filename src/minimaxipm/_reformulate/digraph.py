@@ -1,0 +1,103 @@
+"""Walks over acyclic graphs, a whole wave of nodes at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges
+
+# A graph deeper than this is narrow, and SciPy's node-by-node search repays its import.
+_MOST_WAVES = 2000
+
+
+class Digraph(NamedTuple):
+    """The edges from node i lead to heads[first[i]:first[i + 1]]."""
+
+    first: Indices
+    heads: Indices
+
+    @classmethod
+    def from_edges(cls, size: int, tails: Indices, heads: Indices) -> Digraph:
+        return cls(
+            offsets(np.bincount(tails, minlength=size)), heads[np.argsort(tails, kind="stable")]
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.first) - 1
+
+    def degree(self, nodes: Indices) -> Indices:
+        return self.first[nodes + 1] - self.first[nodes]
+
+    def successors(self, nodes: Indices) -> Indices:
+        return self.heads[ranges(self.first[nodes], self.degree(nodes))]
+
+    def reach(self, sources: Indices, passes: Callable[[Indices], Mask] | None = None) -> Mask:
+        """The sources and all they lead to, going on only from the nodes that `passes` allows."""
+        seen = np.zeros(self.size, dtype=bool)
+        scratch = np.empty(self.size, dtype=np.intp)
+        wave = sources
+        for _ in range(_MOST_WAVES):
+            wave = wave[~seen[wave]]
+            seen[wave] = True
+            wave = wave[self.degree(wave) > 0 if passes is None else passes(wave)]
+            if not len(wave):
+                return seen
+            wave = self.successors(_distinct(wave, scratch))
+        return seen | self._search(wave, passes)
+
+    def layers(self, within: Mask) -> Iterator[Indices]:
+        """The nodes of a set that no edge leaves, each in a later layer than its predecessors."""
+        nodes = np.flatnonzero(within)
+        waiting = np.bincount(self.successors(nodes), minlength=self.size)
+        scratch = np.empty(self.size, dtype=np.intp)
+        layer: Indices = nodes[waiting[nodes] == 0]
+        while len(layer):
+            yield layer
+            heads = self.successors(layer)
+            np.subtract.at(waiting, heads, 1)
+            layer = _distinct(heads[waiting[heads] == 0], scratch)
+
+    def _search(self, sources: Indices, passes: Callable[[Indices], Mask] | None) -> Mask:
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import breadth_first_order
+
+        nodes = np.arange(self.size)
+        is_open = np.ones(self.size, dtype=bool) if passes is None else passes(nodes)
+        # One more node, with an edge to each source, is where the search starts.
+        heads = np.concatenate([self.successors(nodes[is_open]), sources])
+        first = offsets(np.append(self.degree(nodes) * is_open, len(sources)))
+        edges = csr_array((np.ones(len(heads)), heads, first), shape=(self.size + 1,) * 2)
+        return mask_of(breadth_first_order(edges, self.size)[0][1:], self.size)
+
+
+def mask_of(members: Indices, size: int) -> Mask:
+    mask = np.zeros(size, dtype=bool)
+    mask[members] = True
+    return mask
+
+
+def climb(parent: Indices, values: Vector, combine: np.ufunc) -> tuple[Indices, Vector]:
+    """Each node's root in a forest, and the values combined from the node up to that root.
+
+    A root is its own parent, and must hold the neutral value. The steps double in length, so a
+    path costs the logarithm of its length in sweeps.
+    """
+    while not np.array_equal(grandparent := parent[parent], parent):
+        values = combine(values, values[parent])
+        parent = grandparent
+    return parent, values
+
+
+def roots_of(parent: Indices) -> Indices:
+    """Each node's root in a forest, in which a root is its own parent."""
+    return climb(parent, np.zeros(len(parent)), np.add)[0]
+
+
+def _distinct(nodes: Indices, scratch: Indices) -> Indices:
+    places = np.arange(len(nodes))
+    scratch[nodes] = places
+    return nodes[scratch[nodes] == places]
