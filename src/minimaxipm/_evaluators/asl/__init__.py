@@ -1,0 +1,16 @@
+"""Derivatives from the AMPL Solver Library. Importing this package loads no NumPy."""
+
+HOW_TO_GET_ASL = (
+    "install a C compiler and ASL (apt install libamplsolver-dev, brew install ampl-asl, or "
+    "conda install -c conda-forge ampl-asl), then install minimaxipm again with "
+    "pip's --force-reinstall --no-cache-dir"
+)
+
+
+def asl_version() -> str | None:
+    """The date by which ASL knows itself, or None where this installation was built without it."""
+    try:
+        from minimaxipm._evaluators.asl._shim import ASL_DATE
+    except ImportError:
+        return None
+    return str(ASL_DATE)

@@ -1,0 +1,8 @@
+/* Imported functions: the user's, and those that stand in for operators. */
+
+#include "asl.h"
+
+/* Returns NULL, or why a library cannot be used. `libraries` ends with NULL. */
+const char *import_functions(ASL *asl, const char *const *libraries);
+
+void add_operators(AmplExports *ae);
