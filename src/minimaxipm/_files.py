@@ -1,5 +1,8 @@
 """Output files, written whole or not at all."""
 
+# pathlib takes longer to import than a small model takes to solve.
+# ruff: noqa: PTH
+
 import contextlib
 import errno
 import os

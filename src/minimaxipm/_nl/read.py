@@ -1,132 +1,168 @@
-"""Read a text .nl file."""
+"""Read an .nl file, text or binary, and refuse one that is damaged."""
 
 import os
 
 import numpy as np
 
-from minimaxipm._arrays import offsets
+from minimaxipm._arrays import Indices, Vector
 from minimaxipm._errors import InputError
-from minimaxipm._nl.graph import Graph, ImportedFunction
-from minimaxipm._nl.header import Header
+from minimaxipm._nl.expressions import read_expressions
+from minimaxipm._nl.header import Header, read_header
 from minimaxipm._nl.model import Model, NlFile
-from minimaxipm._nl.opcodes import Op
-from minimaxipm._sparse import Sparse
+from minimaxipm._nl.records import Records
+from minimaxipm._nl.segments import Segments
+from minimaxipm._nl.source import load_nl
+from minimaxipm._nl.text import text_records
+from minimaxipm._sparse import Pattern, Sparse
 
-_BINARY = {0, 1, 2, 3, 4, 5, 6, 20, 21, 22, 23, 24, 28, 29, 30, 48, 55, 56, 57, 58, 80}
+# A bound's first number is its kind: range, upper, lower, free, equal or complementarity.
+_BOUND_SIZE = np.array([3, 2, 2, 1, 2, 3])
+_HAS_LOWER = np.array([True, False, True, False, True, False])
+_HAS_UPPER = np.array([True, True, False, False, True, False])
+_COMPLEMENTARITY = 5
+_SOS_SUFFIXES = ("sosno", "sos")
 
 
-def read_nl(path, objno=1):
+def read_nl(path: str | os.PathLike[str], objno: int = 1) -> NlFile:
+    """The model with the file's objective number `objno`, counted from 1, or with none for 0."""
     try:
-        with open(path) as stream:
-            return _read(iter(stream.read().splitlines()), objno)
-    except (OSError, ValueError, IndexError, KeyError, StopIteration) as error:
+        header, records = _split(load_nl(path))
+        if not 0 <= objno <= max(header.objective_count, 1):
+            count = header.objective_count
+            raise InputError(
+                f"objno is {objno}, but the file has {count} objective{'s' * (count != 1)}"
+            )
+        return _contents(Segments(records, header), header, min(objno, header.objective_count))
+    except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
-def _read(lines, objno):
-    def fields():
-        return next(lines).partition("#")[0].split()
+def _split(data: bytes) -> tuple[Header, Records]:
+    header, end = read_header(data)
+    if header.form == "g":
+        return header, text_records(data, end)
+    from minimaxipm._nl.binary import binary_records
 
-    top = [fields() for _ in range(10)]
-    n, m, goals = map(int, top[1][:3])
-    ops, values, operands, defined, functions, strings = [], [], [], {}, [], []
+    return header, binary_records(data, end, header)
 
-    def node(op, value=0.0, children=()):
-        ops.append(op), values.append(value), operands.append(list(children))
-        return len(ops) - 1
 
-    def variable(j):
-        return node(Op.VARIABLE, j) if j < n else defined[j]
+def _contents(segments: Segments, header: Header, objno: int) -> NlFile:
+    n, m = header.variable_count, header.constraint_count
+    constraints = segments.one_for_each("C", "constraint", range(m))
+    objectives = segments.one_for_each("O", "objective", range(header.objective_count))
+    segments.one_for_each("L", "logical constraint", range(header.logical_count))
+    senses = segments.records.integers(segments.heads[objectives], 1, "the sense", range(2))
+    row_lower, row_upper, row_kinds = _bounds(segments, "r", m, _COMPLEMENTARITY + 1)
+    lower, upper, _ = _bounds(segments, "b", n, _COMPLEMENTARITY)
+    linear = _linear_parts(segments, header, objno)
+    suffixes = _variable_suffixes(segments, header)
+    start = _spread(segments, segments.of("x"), "variable", n)
+    dual_start = _spread(segments, segments.of("d"), "constraint", m) if "d" in segments else None
 
-    def tree():
-        root = []
-        slots = [root]
-        while slots:
-            line = next(lines)
-            word, count = line[1:].partition("#")[0], 0
-            if line[0] == "o":
-                op = Op(int(word))
-                count = 2 if op in _BINARY else 3 if op == 35 else 1
-                if op in (11, 12, 54, 64):
-                    count = int(fields()[0]) * (2 if op == 64 else 1)
-                new = node(op)
-            elif line[0] == "f":
-                index, count = map(int, word.split())
-                new = node(Op.CALL, index)
-            elif line[0] == "h":
-                strings.append(line.partition(":")[2])
-                new = node(Op.STRING, len(strings) - 1)
-            else:
-                new = variable(int(word)) if line[0] == "v" else node(Op.CONSTANT, float(word))
-            slots.pop().append(new)
-            slots += [operands[new]] * count
-        return root[0]
-
-    def pairs(count):
-        return [(int(j), float(value)) for j, value in (fields() for _ in range(int(count)))]
-
-    def spread(size, count):
-        vector = np.zeros(size)
-        for j, value in pairs(count):
-            vector[j] = value
-        return vector
-
-    def bounds(count):
-        lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
-        for i in range(count):
-            kind, *numbers = fields()
-            if kind in "024":
-                lower[i] = float(numbers[0])
-            if kind in "014":
-                upper[i] = float(numbers[-1])
-        return lower, upper
-
-    roots, entries, suffixes = [node(Op.CONSTANT)] * (m + 1), [], {}
-    maximise, start, duals = False, np.zeros(n), None
-    limits = {"r": bounds(0), "b": bounds(0)}
-    for line in lines:
-        letter, words = line[0], line[1:].partition("#")[0].split()
-        if letter == "C":
-            roots[int(words[0])] = tree()
-        elif letter == "O":
-            root = tree()
-            if int(words[0]) == objno - 1:
-                roots[m], maximise = root, words[1] != "0"
-        elif letter == "V":
-            terms = [
-                node(Op.MULTIPLY, 0, [node(Op.CONSTANT, c), variable(j)])
-                for j, c in pairs(words[1])
-            ]
-            root = tree()
-            defined[int(words[0])] = node(Op.SUM, 0, [*terms, root]) if terms else root
-        elif letter in "JG":
-            terms = pairs(words[1])
-            if letter == "J" or int(words[0]) == objno - 1:
-                entries += [(int(words[0]) if letter == "J" else m, j, c) for j, c in terms if c]
-        elif letter in "rb":
-            limits[letter] = bounds(m if letter == "r" else n)
-        elif letter == "x":
-            start = spread(n, words[0])
-        elif letter == "d":
-            duals = spread(m, words[0])
-        elif letter == "k":
-            [next(lines) for _ in range(int(words[0]))]
-        elif letter == "F":
-            functions.append(ImportedFunction(words[3], words[1] == "1", int(words[2])))
-        elif letter == "S" and int(words[0]) & 3 == 0:
-            suffixes[words[2]] = spread(n, words[1])
-        else:
-            pairs(words[1])
-    graph = Graph(
-        np.array(ops, dtype=np.int8),
-        np.array(values, dtype=float),
-        offsets(np.array([len(each) for each in operands])),
-        np.array([k for each in operands for k in each], dtype=np.intp),
-        tuple(functions),
-        tuple(strings),
+    wanted = np.append(constraints, objectives[objno - 1] if objno else -1)
+    graph, roots, operators = read_expressions(segments, header, wanted)
+    maximise = bool(objno and senses[objno - 1])
+    features = {
+        "complementarity constraints": _COMPLEMENTARITY in row_kinds,
+        "logical constraints": header.logical_count,
+        "SOS constraints": any(suffixes[name].any() for name in _SOS_SUFFIXES if name in suffixes),
+    }
+    return NlFile(
+        model=Model(graph, roots, linear, maximise, lower, upper, row_lower, row_upper, start),
+        header=header,
+        objective_count=header.objective_count,
+        dual_start=dual_start,
+        suffixes=suffixes,
+        integer_count=header.integer_count,
+        unsupported=(*(name for name, present in features.items() if present), *operators),
     )
-    rows, columns, coefficients = np.array(entries, dtype=float).reshape(-1, 3).T
-    linear = Sparse.summed((m + 1, n), rows.astype(int), columns.astype(int), coefficients)
-    model = Model(graph, np.array(roots), linear, maximise, *limits["b"], *limits["r"], start)
-    header = Header(tuple(map(int, top[0][1:])), None, n, m, goals)
-    return NlFile(model, header, goals, duals, suffixes, sum(map(int, top[6])), ())
+
+
+def _bounds(
+    segments: Segments, letter: str, count: int, kind_count: int
+) -> tuple[Vector, Vector, Indices]:
+    """The lower and upper bounds in the r or b segment, and the kind of each pair."""
+    records, heads = segments.records, segments.heads[segments.of(letter)]
+    if len(heads) > 1:
+        raise records.damage(heads[1], f"there is more than one {letter} segment")
+    if count and not len(heads):
+        raise records.damage(records.count, f"the {letter} segment, of bounds, is missing")
+    rows = np.arange(1, count + 1) + heads.sum()
+    kinds = records.integers(rows, 0, "the kind of bound", range(kind_count))
+    complaint = "this kind of bound takes another count of numbers"
+    records.require(records.sizes(rows) == _BOUND_SIZE[kinds], rows, complaint)
+    second = records.numbers.take(records.first[rows] + 1, mode="clip")
+    last = records.numbers[records.first[rows + 1] - 1]
+    lower = np.where(_HAS_LOWER[kinds], second, -np.inf)
+    return lower, np.where(_HAS_UPPER[kinds], last, np.inf), kinds
+
+
+def _linear_parts(segments: Segments, header: Header, objno: int) -> Sparse:
+    n, m = header.variable_count, header.constraint_count
+    jacobian, constraints = segments.indexed("J", "constraint", range(m))
+    gradients, objectives = segments.indexed("G", "objective", range(header.objective_count))
+    for letter, found, due in (
+        ("J", segments.row_counts[jacobian].sum(), header.jacobian_size),
+        ("G", segments.row_counts[gradients].sum(), header.gradient_size),
+    ):
+        if found != due:
+            cause = f"the header counts {due} entries in {letter} segments, but there are {found}"
+            raise segments.records.damage(segments.records.count, cause)
+    both = np.concatenate([jacobian, gradients])
+    columns, values = segments.pairs(both, "variable", n)
+    _check_column_counts(segments, np.bincount(columns[: header.jacobian_size], minlength=n)[:-1])
+
+    owners = np.concatenate([constraints, np.where(objectives == objno - 1, m, -1)])
+    rows = owners.repeat(segments.row_counts[both])
+    kept = (values != 0) & (rows >= 0)
+    if not kept.all():
+        rows, columns, values = rows[kept], columns[kept], values[kept]
+    keys = rows * n + columns
+    if (keys[1:] > keys[:-1]).all():
+        return Sparse(Pattern((m + 1, n), rows, columns), values)
+    summed = Sparse.summed((m + 1, n), rows, columns, values)
+    pattern, kept = summed.pattern, summed.values != 0
+    return Sparse(
+        Pattern(pattern.shape, pattern.rows[kept], pattern.columns[kept]), summed.values[kept]
+    )
+
+
+def _check_column_counts(segments: Segments, counts: Indices) -> None:
+    """The k segment repeats what the J segments imply, so a wrong index in them shows here."""
+    records = segments.records
+    for letter, due in (("k", counts.cumsum()), ("K", counts)):
+        if letter in segments:
+            chosen = segments.of(letter)
+            rows = segments.rows(chosen)
+            if len(rows) != len(due):
+                cause = f"expected {len(due)} column counts, one fewer than the variables"
+                raise records.damage(segments.heads[chosen[-1]], cause)
+            agrees = (records.reals(rows, 0) == due) & (records.sizes(rows) == 1)
+            records.require(agrees, rows, "this column count disagrees with the J segments")
+
+
+def _variable_suffixes(segments: Segments, header: Header) -> dict[str, Vector]:
+    records, suffixes = segments.records, {}
+    owners = (
+        ("variable", header.variable_count),
+        ("constraint", header.constraint_count + header.logical_count),
+        ("objective", header.objective_count),
+        ("problem", 1),
+    )
+    for segment in segments.of("S")[:, None]:
+        head = segments.heads[segment]
+        noun, count = owners[records.integers(head, 0, "the suffix's kind", range(256))[0] % 4]
+        values = _spread(segments, segment, noun, count, finite=False)
+        if noun == "variable":
+            suffixes[records.word(head[0])] = values
+    return suffixes
+
+
+def _spread(
+    segments: Segments, chosen: Indices, noun: str, count: int, *, finite: bool = True
+) -> Vector:
+    """The values that these segments give, with 0 for the rest."""
+    indices, values = segments.pairs(chosen, noun, count, finite=finite)
+    vector = np.zeros(count)
+    vector[indices] = values
+    return vector

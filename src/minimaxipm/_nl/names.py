@@ -1,0 +1,70 @@
+"""The names of variables and rows, from the .col and .row files beside an .nl file."""
+
+import os
+from collections.abc import Sequence
+from typing import NamedTuple, overload
+
+import numpy as np
+
+from minimaxipm._nl.source import load, with_plain_newlines
+
+
+class Names(NamedTuple):
+    variables: Sequence[str]
+    constraints: Sequence[str]
+    objective: str
+
+
+def read_names(
+    nl_path: str | os.PathLike[str], variable_count: int, constraint_count: int, objno: int
+) -> Names:
+    """The names in the files where they fit the model, and otherwise AMPL's generic ones."""
+    stub = os.fspath(nl_path).removesuffix(".nl")
+    columns, rows = _Lines(f"{stub}.col"), _Lines(f"{stub}.row")
+    # The objectives follow the constraints. A .col file of another model discredits the .row too.
+    columns_fit = columns.count == variable_count
+    rows_fit = rows.count >= constraint_count and (columns_fit or not columns.count)
+    objective = constraint_count + objno - 1
+    objective_named = rows_fit and constraint_count <= objective < rows.count
+    return Names(
+        _LazyNames(variable_count, "_svar", columns if columns_fit else None),
+        _LazyNames(constraint_count, "_scon", rows if rows_fit else None),
+        rows[objective] if objective_named else f"_sobj[{max(objno, 1)}]",
+    )
+
+
+class _Lines:
+    """A file's lines, decoded on request. A file that cannot be read has none."""
+
+    def __init__(self, path: str) -> None:
+        try:
+            text = load(path).rstrip()
+        except OSError:
+            text = b""
+        self._text = b"\n" + with_plain_newlines(text) if text else b"\n"
+        self._breaks = (np.frombuffer(self._text, np.uint8) == ord("\n")).nonzero()[0]
+        self.count = len(self._breaks) - 1
+
+    def __getitem__(self, index: int) -> str:
+        line = self._text[self._breaks[index] : self._breaks[index + 1]]
+        return line.strip().decode(errors="backslashreplace")
+
+
+class _LazyNames(Sequence[str]):
+    def __init__(self, count: int, generic: str, lines: _Lines | None) -> None:
+        self._indices = range(count)
+        self._generic = generic
+        self._lines = lines
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    @overload
+    def __getitem__(self, index: int) -> str: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[str]: ...
+    def __getitem__(self, index: int | slice) -> str | list[str]:
+        if isinstance(index, slice):
+            return [self[each] for each in self._indices[index]]
+        index = self._indices[index]
+        return f"{self._generic}[{index + 1}]" if self._lines is None else self._lines[index]

@@ -1,0 +1,75 @@
+"""Write a .sol file, in the text form, which every client reads."""
+
+import os
+from collections.abc import Mapping
+
+import numpy as np
+
+from minimaxipm._arrays import Vector
+from minimaxipm._files import write_whole
+from minimaxipm._nl.header import Header
+
+# Readers want at least three options, even if the .nl file had fewer.
+_USUAL_OPTIONS = (1, 1, 0)
+_REAL_VALUES_ON_VARIABLES = 4
+_REAL = "%.17g\n"  # reads back exactly, and is written faster than repr
+
+
+def write_sol(
+    path: str | os.PathLike[str],
+    header: Header,
+    *,
+    message: str,
+    code: int,
+    objno: int,
+    primals: Vector | None,
+    duals: Vector | None,
+    variable_suffixes: Mapping[str, Vector],
+) -> None:
+    """Answer the .nl file that had this header. `objno` counts from 1, with 0 for none."""
+    options = header.options + _USUAL_OPTIONS[len(header.options) :]
+    tolerance = [] if header.bound_tolerance is None else [header.bound_tolerance]
+    dual_values = _listed(duals, header.constraint_count)
+    primal_values = _listed(primals, header.variable_count)
+    lines = [
+        *map(_message_line, message.strip().splitlines() or [""]),
+        "",
+        "Options",
+        len(options) + 2 * len(tolerance),  # the format's way to announce the tolerance
+        *options,
+        header.constraint_count,
+        len(dual_values),
+        header.variable_count,
+        len(primal_values),
+        *tolerance,
+    ]
+    values = (*dual_values, *primal_values)
+    parts = [
+        *(f"{line}\n" for line in lines),
+        _REAL * len(values) % values,
+        # JuMP takes no index but 0, so that also stands for no objective.
+        f"objno {max(objno - 1, 0)} {code}\n",
+        *(_suffix(name, vector) for name, vector in variable_suffixes.items()),
+    ]
+    write_whole(path, "".join(parts))
+
+
+def _listed(values: Vector | None, count: int) -> list[float]:
+    return [] if values is None else list(values.reshape(count).tolist())
+
+
+def _message_line(line: str) -> str:
+    """The line in a form that cannot end the message early, whatever the reader's encoding."""
+    if line.lstrip().startswith("Options"):
+        line = line.replace("O", "o", 1)
+    return "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in line) or " "
+
+
+def _suffix(name: str, values: Vector) -> str:
+    indices = values.nonzero()[0]
+    if not len(indices):
+        return ""
+    pairs = np.empty((len(indices), 2), dtype=object)
+    pairs[:, 0], pairs[:, 1] = indices, values[indices]
+    head = f"suffix {_REAL_VALUES_ON_VARIABLES} {len(indices)} {len(name) + 1} 0 0\n{name}\n"
+    return head + f"%d {_REAL}" * len(indices) % tuple(pairs.flat)
