@@ -100,4 +100,4 @@ def roots_of(parent: Indices) -> Indices:
 def _distinct(nodes: Indices, scratch: Indices) -> Indices:
     places = np.arange(len(nodes))
     scratch[nodes] = places
-    return nodes[scratch[nodes] == places]
+    return nodes.compress(scratch[nodes] == places)

@@ -5,6 +5,8 @@ import numpy as np
 from minimaxipm._arrays import Indices, Vector, offsets
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
+from minimaxipm._reformulate.digraph import Digraph, mask_of
+from minimaxipm._reformulate.links import Links
 
 _NONE = np.zeros(0, dtype=np.intp)
 
@@ -24,6 +26,32 @@ class Editor:
     def leaves(self, op: Op, values: Vector | Indices) -> Indices:
         """New constants or variables."""
         return self._append(op, values.astype(np.float64), np.zeros(len(values), np.intp), _NONE)
+
+    def applied(self, op: Op, *operands: Indices) -> Indices:
+        """New nodes that apply `op` to these operands, element by element."""
+        arity = np.full(len(operands[0]), len(operands))
+        return self._append(op, np.zeros(len(arity)), arity, np.column_stack(operands).ravel())
+
+    def combinations(self, links: Links, constants: Vector) -> Indices:
+        """A node for each owner's combination plus its constant, with no idle operation."""
+        count = len(constants)
+        parts = links.node.astype(np.intp)
+        negated, scaled = links.weight == -1, np.abs(links.weight) != 1
+        parts[negated] = self.applied(Op.NEGATE, parts[negated])
+        factors = self.leaves(Op.CONSTANT, links.weight[scaled])
+        parts[scaled] = self.applied(Op.MULTIPLY, factors, parts[scaled])
+        shifted = np.flatnonzero((constants != 0) | ~mask_of(links.owner, count))
+        summands = Digraph.from_edges(
+            count,
+            np.concatenate([links.owner, shifted]),
+            np.concatenate([parts, self.leaves(Op.CONSTANT, constants[shifted])]),
+        )
+        nodes, arity = summands.heads[summands.first[:-1]], np.diff(summands.first)
+        for op, chosen in ((Op.ADD, arity == 2), (Op.SUM, arity > 2)):
+            owners = np.flatnonzero(chosen)
+            operands = summands.successors(owners)
+            nodes[owners] = self._append(op, np.zeros(len(owners)), arity[owners], operands)
+        return nodes
 
     def redirect(self, slots: Indices, nodes: Indices) -> None:
         """Put these nodes in these places of `Graph.operands`."""

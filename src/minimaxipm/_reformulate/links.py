@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, ranges
+from minimaxipm._arrays import Indices, Mask, Vector, ranges, sums
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._reformulate.digraph import Digraph, mask_of
@@ -43,6 +43,12 @@ class Links(NamedTuple):
     def select(self, which: Mask | Indices) -> Links:
         return Links(self.owner[which], self.node[which], self.weight[which])
 
+    def handed_to(self, heirs: Indices, owners: Indices, owner_count: int) -> Links:
+        """For each heir, a copy of the links of the owner beside it."""
+        owned = Digraph.from_edges(owner_count, self.owner, np.arange(len(self.owner)))
+        copies = self.select(owned.successors(owners))
+        return copies._replace(owner=np.repeat(heirs, owned.degree(owners)))
+
 
 class Operands(NamedTuple):
     """The operands of some nodes, node after node."""
@@ -63,7 +69,7 @@ class Operands(NamedTuple):
 
     def sibling(self, graph: Graph) -> Indices:
         """The other operand, where the parent has two."""
-        return graph.operands[self.slot + 1 - 2 * self.position]
+        return np.asarray(graph.operands[self.slot + 1 - 2 * self.position])
 
 
 def downward(graph: Graph) -> Digraph:
@@ -99,6 +105,14 @@ def linear_links(graph: Graph, operands: Operands) -> Links:
         factor = np.where(op[scaling] == Op.DIVIDE, 1 / number, number)
     weight[scaling] = np.where(is_second[scaling] == on_right, 0.0, factor)
     return Links(operands.parent, operands.child, weight)
+
+
+def fold_numbers(graph: Graph, links: Links, constants: Vector) -> tuple[Links, Vector]:
+    """The same combinations, with the links to numbers added into the owners' constants."""
+    is_number = graph.op[links.node] == Op.CONSTANT
+    numbers = links.select(is_number)
+    folded = sums(numbers.owner, numbers.weight * graph.value[numbers.node], len(constants))
+    return links.select(~is_number), constants + folded
 
 
 def substitute(tops: Links, inner: Links, size: int) -> Links | None:
