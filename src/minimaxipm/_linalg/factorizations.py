@@ -1,0 +1,137 @@
+"""LDLᵀ factorisations of a symmetric matrix whose pattern stays the same.
+
+Each takes the upper triangle by rows, which is the lower triangle by columns.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+import feral
+import numpy as np
+
+from minimaxipm._arrays import Vector
+from minimaxipm._sparse import Pattern
+
+# Below this order SciPy's import costs more than qdldl or LAPACK can save.
+_SMALL_ORDER = 500
+# Operations per row up to which qdldl's plain loops beat feral's supernodes.
+_LOW_WORK = 5000
+
+
+class Inertia(NamedTuple):
+    positive: int
+    negative: int
+    zero: int
+
+
+class Factorization(Protocol):
+    name: str
+    pivots: bool  # one that does not needs a diagonal that is bounded away from zero
+
+    def factorize(self, values: Vector) -> Inertia: ...
+
+    def solve(self, right_side: Vector) -> Vector: ...
+
+
+class Feral:
+    """Supernodal, with Bunch-Kaufman pivots."""
+
+    name, pivots = "feral", True
+
+    def __init__(self, pattern: Pattern) -> None:
+        self._order = pattern.shape[0]
+        self._matrix = _feral_matrix(pattern)
+        self._solver = feral.Solver(parallel=False, ordering="amd", scaling="infnorm")
+
+    def factorize(self, values: Vector) -> Inertia:
+        try:
+            _, inertia = self._solver.factor(self._matrix.set_values(values))
+        except feral.FeralError:
+            inertia = None
+        return Inertia(0, 0, self._order) if inertia is None else Inertia(*inertia)
+
+    def solve(self, right_side: Vector) -> Vector:
+        solution: Vector = self._solver.solve(right_side)
+        return solution
+
+
+class Qdldl:
+    """Row by row in a fixed order: the fastest where there is little fill."""
+
+    name, pivots = "qdldl", False
+
+    def __init__(self, pattern: Pattern) -> None:
+        import qdldl
+        from scipy.sparse import csr_array
+
+        places = np.arange(pattern.size, dtype=np.float64)
+        self._matrix = csr_array(
+            (places, pattern.columns, pattern.row_starts), pattern.shape
+        ).tocsc()
+        self._places = self._matrix.data.astype(np.intp)
+        self._matrix.data = (pattern.rows == pattern.columns)[self._places].astype(np.float64)
+        self._solver = qdldl.Solver(self._matrix, upper=True)
+
+    def factorize(self, values: Vector) -> Inertia:
+        self._matrix.data = values[self._places]
+        self._solver.update(self._matrix, upper=True)
+        _, pivots, _ = self._solver.factors()
+        return _signs(pivots)
+
+    def solve(self, right_side: Vector) -> Vector:
+        solution: Vector = self._solver.solve(right_side)
+        return solution
+
+
+class Lapack:
+    """Dense, with Bunch-Kaufman pivots."""
+
+    name, pivots = "lapack", True
+
+    def __init__(self, pattern: Pattern) -> None:
+        from scipy.linalg import lapack
+
+        self._lapack = lapack
+        self._pattern = pattern
+
+    def factorize(self, values: Vector) -> Inertia:
+        pattern = self._pattern
+        matrix = np.zeros(pattern.shape, order="F")
+        matrix[pattern.columns, pattern.rows] = values
+        self._factors, self._swaps, _ = self._lapack.dsytrf(
+            matrix, lower=1, lwork=64 * len(matrix), overwrite_a=1
+        )
+        # A 2 x 2 pivot, marked by negative entries, has one eigenvalue of each sign.
+        pivots = self._factors.diagonal().copy()
+        paired = np.flatnonzero(self._swaps < 0)
+        pivots[paired[::2]], pivots[paired[1::2]] = 1.0, -1.0
+        return _signs(pivots)
+
+    def solve(self, right_side: Vector) -> Vector:
+        solution, _ = self._lapack.dsytrs(self._factors, self._swaps, right_side, lower=1)
+        return np.asarray(solution)
+
+
+def factorization_for(pattern: Pattern, name: str) -> Factorization:
+    """The one named, or for "auto" the one that the predicted fill favours."""
+    kinds: dict[str, type[Feral | Qdldl | Lapack]] = {k.name: k for k in (Feral, Qdldl, Lapack)}
+    return kinds[_fastest(pattern) if name == "auto" else name](pattern)
+
+
+def _fastest(pattern: Pattern) -> str:
+    order = pattern.shape[0]
+    if order < _SMALL_ORDER:
+        return Feral.name
+    if pattern.size > order**2 / 8:
+        return Lapack.name
+    heights = np.asarray(feral.analyze(_feral_matrix(pattern), ordering="amd").col_counts, float)
+    return Qdldl.name if heights @ heights <= _LOW_WORK * order else Feral.name
+
+
+def _feral_matrix(pattern: Pattern) -> Any:
+    starts, indices = pattern.row_starts.astype(np.int64), pattern.columns.astype(np.int64)
+    return feral.CscMatrix(pattern.shape[0], starts, indices, np.ones(pattern.size))
+
+
+def _signs(pivots: Vector) -> Inertia:
+    positive, negative = int(np.count_nonzero(pivots > 0)), int(np.count_nonzero(pivots < 0))
+    return Inertia(positive, negative, len(pivots) - positive - negative)

@@ -1,0 +1,139 @@
+"""Accurate solutions of Newton systems, shifted where need be to have the inertia of a minimum."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from minimaxipm._arrays import Vector, largest
+from minimaxipm._linalg.condensing import Condensing
+from minimaxipm._linalg.factorizations import Feral, Inertia
+from minimaxipm._linalg.kkt import CondensedKkt, KktMatrix
+from minimaxipm._sparse import Pattern
+
+_ACCURATE = 1e-10
+_USABLE = 1e-5
+_MOST_REFINEMENTS = 10
+
+_FIRST_SHIFT = 1e-4
+_LEAST_SHIFT = 1e-20
+_LARGEST_SHIFT = 1e40
+_DUAL_SHIFT = 1e-9
+
+
+class SingularSystem(ArithmeticError):
+    """No shift gives the system an accurate solution."""
+
+
+class KktSolver:
+    """Starts with the fastest formulation and factorisation, and turns to safer ones if it must.
+
+    The first `inequality_count` rows must have a positive dual diagonal in every matrix.
+    """
+
+    def __init__(
+        self,
+        hessian: Pattern,
+        jacobian: Pattern,
+        inequality_count: int,
+        factorization: str,
+        note: Callable[[str], None],
+    ) -> None:
+        self._patterns = hessian, jacobian
+        self._inequality_count = inequality_count
+        self._is_automatic = factorization == "auto"
+        self._note = note
+        self._last_shift = 0.0
+        self._corrects_inertia = False
+        self.shift = 0.0  # δ_w of the present factors
+        self._use(Condensing.where_it_pays(jacobian, inequality_count), factorization)
+
+    def factorize(self, matrix: KktMatrix) -> Inertia:
+        """The matrix as it is."""
+        self._given = self._matrix = matrix
+        self._corrects_inertia, self.shift = False, 0.0
+        return self._kkt.factorize(matrix)
+
+    def factorize_for_descent(self, matrix: KktMatrix, least_shift: float = 0.0) -> None:
+        """With H + δ_w·I for H, and -δ_c·I under dependent equalities, so that the inertia is
+        (n, m, 0): Algorithm IC of Wächter and Biegler (2006).
+        """
+        self._given, self._corrects_inertia = matrix, True
+        shift, dual = least_shift, matrix.dual
+        while shift < _LARGEST_SHIFT:
+            self._matrix = matrix._replace(primal=matrix.primal + shift, dual=dual)
+            positive, negative, _ = self._kkt.factorize(self._matrix)
+            if (positive, negative) == (len(matrix.primal), len(dual)):
+                self.shift = shift
+                self._last_shift = shift or self._last_shift
+                return
+            if negative < len(dual) and dual is matrix.dual and not dual.all():
+                dual = _shifted_dual(matrix)
+            else:
+                shift = self._next_shift(shift)
+        raise SingularSystem("the Newton matrix stays singular or indefinite under any shift")
+
+    def solve(self, top: Vector, bottom: Vector, *, refine: bool = True) -> tuple[Vector, Vector]:
+        right_side = np.concatenate([top, bottom])
+        solution = self._kkt.solve(right_side)
+        if refine:
+            solution, error = self._refined(solution, right_side)
+            while not error <= _USABLE:
+                self._recover()
+                solution, error = self._refined(self._kkt.solve(right_side), right_side)
+        return solution[: len(top)], solution[len(top) :]
+
+    def _refined(self, solution: Vector, right_side: Vector) -> tuple[Vector, float]:
+        size = largest(right_side)
+        if size == 0:
+            return solution, 0.0
+        # A huge solution does not excuse a large residual: it is what a singular matrix gives.
+        size += min(largest(solution), 1e6 * size)
+        residual = right_side - self._matrix.times(solution)
+        error = largest(residual) / size
+        for _ in range(_MOST_REFINEMENTS):
+            if not error > _ACCURATE:
+                break
+            better = solution + self._kkt.solve(residual)
+            residual = right_side - self._matrix.times(better)
+            previous, now = error, largest(residual) / size
+            if now < previous:
+                solution, error = better, now
+            if not now < 0.5 * previous:
+                break
+        return solution, error
+
+    def _recover(self) -> None:
+        """Refinement stalled: pivot, then stop condensing, then take the matrix for singular."""
+        given, factorization = self._given, self._kkt.factorization
+        if not factorization.pivots and self._is_automatic:
+            self._use(self._condensing, Feral.name)
+        elif self._condensing.rows.any() and factorization.pivots:
+            self._use(Condensing.none(self._patterns[1]), Feral.name)
+        elif not self._corrects_inertia:
+            raise SingularSystem("the Newton matrix is singular")
+        elif not given.dual.all():
+            given = given._replace(dual=_shifted_dual(given))
+        else:
+            self.shift = self._next_shift(self.shift)
+        if self._corrects_inertia:
+            self.factorize_for_descent(given, self.shift)
+        elif self.factorize(given).zero:
+            raise SingularSystem("the Newton matrix is singular")
+
+    def _next_shift(self, shift: float) -> float:
+        if shift == 0:
+            return max(_LEAST_SHIFT, self._last_shift / 3) if self._last_shift else _FIRST_SHIFT
+        return shift * (8 if shift < 1e5 * self._last_shift else 100)
+
+    def _use(self, condensing: Condensing, factorization: str) -> None:
+        self._condensing = condensing
+        self._kkt = CondensedKkt(*self._patterns, condensing, factorization)
+        self._note(
+            f"Newton system of order {self._kkt.order} by {self._kkt.factorization.name}: "
+            f"{np.count_nonzero(condensing.rows)} rows eliminated, "
+            f"over {np.count_nonzero(condensing.dense_columns)} dense columns"
+        )
+
+
+def _shifted_dual(matrix: KktMatrix) -> Vector:
+    return np.where(matrix.dual == 0, _DUAL_SHIFT, matrix.dual)
