@@ -1,0 +1,28 @@
+"""Which evaluator a model gets."""
+
+from minimaxipm._errors import InputError, UnsupportedError
+from minimaxipm._evaluators.asl import HOW_TO_GET_ASL, asl_version
+from minimaxipm._evaluators.protocol import Evaluator
+from minimaxipm._nl.model import Model
+
+# ASL's time grows with the nodes, and NumPy's at first only with the kinds of node.
+_MOST_NODES_FOR_ASL = 5000
+
+
+def evaluator_for(model: Model, derivatives: str) -> tuple[Evaluator, str]:
+    """The evaluator that the `derivatives` option asks for, and its name."""
+    if derivatives == "asl" and not asl_version():
+        raise InputError(f"derivatives=asl, but this installation has no ASL: {HOW_TO_GET_ASL}")
+    is_needed = derivatives == "asl" or (derivatives == "auto" and bool(model.graph.functions))
+    is_faster = derivatives == "auto" and len(model.graph.op) <= _MOST_NODES_FOR_ASL
+    if is_needed or (is_faster and asl_version()):
+        from minimaxipm._evaluators.asl.evaluator import AslEvaluator
+
+        try:
+            return AslEvaluator(model), "ASL"
+        except UnsupportedError:
+            if is_needed and model.variable_count:
+                raise
+    from minimaxipm._evaluators.batched import BatchedEvaluator
+
+    return BatchedEvaluator(model), "NumPy"
