@@ -1,0 +1,33 @@
+"""The Hessian of the Lagrangian, or a stand-in for it, behind one protocol."""
+
+from typing import Protocol
+
+from minimaxipm._arrays import Vector
+from minimaxipm._errors import UnsupportedError
+from minimaxipm._problem import Point, Problem
+from minimaxipm._sparse import Pattern, Sparse
+
+
+class HessianModel(Protocol):
+    pattern: Pattern  # the lower triangle
+
+    def at(self, point: Point, multipliers: Vector) -> Sparse:
+        """Called at each iterate in turn, so that a quasi-Newton model can learn from the step."""
+
+
+class ExactHessian:
+    def __init__(self, problem: Problem) -> None:
+        if (pattern := problem.evaluator.hessian_pattern) is None:
+            raise UnsupportedError("the model has no second derivatives: use hessian=bfgs")
+        self.pattern = pattern
+
+    def at(self, point: Point, multipliers: Vector) -> Sparse:
+        return point.lagrangian_hessian(multipliers)
+
+
+def hessian_model(problem: Problem, name: str) -> HessianModel:
+    if name == "exact":
+        return ExactHessian(problem)
+    from minimaxipm._engines.hessians.bfgs import BfgsHessian
+
+    return BfgsHessian(problem)

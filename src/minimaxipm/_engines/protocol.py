@@ -1,0 +1,40 @@
+"""What an engine is: a generator of iterates. The driver decides when they are good enough."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from minimaxipm._arrays import Vector
+from minimaxipm._options import Options
+from minimaxipm._problem import Point, Problem, Start
+
+
+class Iterate(NamedTuple):
+    """An engine yields its start, and then once after every Newton or QP step, rejected or not."""
+
+    point: Point
+    multipliers: Vector  # one for each row; those of the bounds follow from them
+    details: Mapping[str, float | str]  # the engine's columns in the log, the same every time
+    # Asked only where the first-order conditions hold. If true, the engine must move on.
+    is_saddle: Callable[[], bool] = bool
+
+
+class Breakdown(Exception):
+    """The method can go no further. The message says why."""
+
+
+class Infeasible(Breakdown):
+    """The last iterate minimises the violation locally, and is not feasible."""
+
+
+class Engine(NamedTuple):
+    """`iterates` raises `UnsupportedError` for a problem outside its class.
+
+    Its start lies strictly within the bounds, and the functions and their first derivatives are
+    finite there. It runs with NumPy's floating-point warnings off. It may pass its last argument
+    a line for the log on each choice that it makes.
+    """
+
+    iterates: Callable[[Problem, Start, Any, Callable[[str], None]], Iterator[Iterate]]
+    options: type[Options]
+    wants_scaling: bool = False
+    takes_curved_levels: bool = False
