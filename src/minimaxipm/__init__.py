@@ -1,3 +1,36 @@
-"""A solver for nonlinear minimax problems."""
+"""A solver for nonlinear minimax problems.
+
+The names in `__all__` and those of `minimaxipm.pyomo` are the whole public interface. They are
+imported when first used, so that `minimaxipm -v` loads no NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from minimaxipm._errors import InputError
+    from minimaxipm._result import Progress, Result
+    from minimaxipm._solve_nl import solve_nl
+    from minimaxipm._status import Status
 
 __version__ = "0.1.0"
+__all__ = ["InputError", "Progress", "Result", "Status", "solve_nl"]
+
+_HOMES = {
+    "InputError": "_errors",
+    "Progress": "_result",
+    "Result": "_result",
+    "Status": "_status",
+    "solve_nl": "_solve_nl",
+}
+
+if not TYPE_CHECKING:  # a type checker should not take every name for one of ours
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

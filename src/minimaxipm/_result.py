@@ -1,0 +1,80 @@
+"""What a solve returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from minimaxipm._arrays import Indices, Vector
+from minimaxipm._status import Status
+
+
+class Progress(NamedTuple):
+    """What a callback is told of each iterate. The residuals are those of the scaled model."""
+
+    x: Vector
+    fun: float
+    nit: int
+    violation: float
+    stationarity: float
+    complementarity: float
+
+
+class Record(NamedTuple):
+    """One line of the iteration log. `details` are the engine's own columns."""
+
+    nit: int
+    fun: float
+    violation: float
+    stationarity: float
+    complementarity: float
+    details: Mapping[str, float | str]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """The best point found, in the model's own variables, rows and units.
+
+    A dual is the rate at which the optimal objective changes as its bound rises, so that
+    ∇objective = Jᵀ·duals + lower_duals + upper_duals.
+    """
+
+    status: Status
+    reason: str  # why the status is not "optimal", and what to try
+    warnings: tuple[str, ...]
+    x: Vector
+    fun: float
+    nit: int
+
+    values: Vector  # each fⱼ
+    weights: Vector  # their multipliers
+    active: Indices  # the j at which a maximum is attained
+    duals: Vector
+    lower_duals: Vector
+    upper_duals: Vector
+
+    violation: float
+    stationarity: float
+    complementarity: float
+
+    variable_names: Sequence[str]
+    constraint_names: Sequence[str]
+    function_names: Sequence[str]
+
+    history: Sequence[Record]
+    counts: Mapping[str, int]  # evaluations, by kind
+    seconds: Mapping[str, float]  # by phase
+    options: Mapping[str, bool | int | float | str]
+
+    _multipliers: Vector  # of the lifted model, for a warm start
+
+    @property
+    def success(self) -> bool:
+        return self.status is Status.OPTIMAL
+
+    @property
+    def message(self) -> str:
+        headline = f"{self.status}; objective {self.fun:.12g}; {self.nit} iterations"
+        return f"{headline}\n{self.reason}" if self.reason else headline
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.message.splitlines()[0]}; x = {self.x}>"
