@@ -19,14 +19,14 @@ def flatten_chains(graph: Graph, uses: Indices) -> Graph:
         return graph
     op = np.where(graph.op == int(Op.ADD), np.int8(Op.SUM), graph.op)
     heads = ((op == int(Op.SUM)) | (op == int(Op.MAX)) | (op == int(Op.MIN))).nonzero()[0]
-    inner = graph.operands_of(heads)
-    outer = np.repeat(heads, graph.arity(heads))
-    nested = (op[inner] == op[outer]).nonzero()[0]
-    nested = nested[(uses[inner[nested]] == 1) & (uses[outer[nested]] > 0)]
-    if len(nested) < _LONG_CHAIN:
+    heads = heads[(graph.arity(heads) > 1) & (uses[heads] > 0)]
+    # A fold nests in the first operand or in the last.
+    ends = graph.operands[np.array((graph.first[heads], graph.first[heads + 1] - 1))]
+    is_link = (op[ends] == op[heads]) & (uses[ends] == 1)
+    links = ends[is_link]
+    if len(links) < _LONG_CHAIN:
         return graph
-    links = inner[nested]
-    depths = _depths(links, outer[nested], len(op))
+    depths = _depths(links, heads[is_link.nonzero()[1]], len(op))
     if depths.max() < _LONG_CHAIN:
         return graph
     graph = graph._replace(op=op)

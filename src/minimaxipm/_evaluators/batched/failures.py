@@ -47,6 +47,9 @@ def _derivative_failure(tape: Tape, gradients: Gradients) -> tuple[int, str] | N
     is_active = tape.active_forms()
     node_fails = np.zeros(len(tape.values), dtype=bool)
     node_fails[tape.owners[is_active & ~np.isfinite(tape.slopes)]] = True
+    for batch in tape.batches:
+        if batch.rule.selects:  # an imported function may leave it open which branch is taken
+            batch.by_operand(is_active)[:, np.isnan(batch.values)] = False
     causes = _causes(tape, is_active, node_fails, node_fails & np.isnan(tape.values))
     if (row := _first_row(row_fails, causes)) is None:
         return None

@@ -4,12 +4,14 @@ The operands' gradients lie end to end in one table. A node's gradient is never 
 run of its operands' entries, each times the node's slope, and is added into the forms that use it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges, sums
 from minimaxipm._errors import UnsupportedError
 from minimaxipm._evaluators.batched.maps import LinearMap, Terms, selector
-from minimaxipm._evaluators.batched.tape import Stage, Tape, all_finite
+from minimaxipm._evaluators.batched.tape import Tape, all_finite
 from minimaxipm._sparse import Pattern, Sparse
 
 # Setting up takes some 60 bytes for each.
@@ -25,17 +27,13 @@ def check_size(entries: int) -> None:
         )
 
 
-class _Step:
+class _Step(NamedTuple):
     """The gradients of a stage's operands, as a fixed part plus a map of deeper entries."""
 
-    def __init__(
-        self, stage: Stage, entries: slice, forms: Indices, fixed: Vector, chained: LinearMap
-    ) -> None:
-        self.stage = stage
-        self.entries = entries
-        self.forms = selector(forms + stage.forms.start)
-        self.fixed = fixed
-        self.chained = chained
+    entries: slice
+    forms: Indices | slice  # of each entry
+    fixed: Vector
+    chained: LinearMap
 
 
 class Gradients:
@@ -58,7 +56,8 @@ class Gradients:
             if size > len(self.columns):
                 self.columns = np.concatenate((self.columns, np.empty(size, dtype=np.intp)))
             self.columns[entries] = pattern.columns
-            self._steps.append(_Step(stage, entries, pattern.rows, fixed, chained))
+            forms = selector(stage.forms.start + pattern.rows)
+            self._steps.append(_Step(entries, forms, fixed, chained))
 
         terms = Terms(linear.pattern.rows, linear.pattern.columns, linear.values)
         variables = Terms.joined([terms.where(linear.values != 0), tape.rows.variables])
@@ -67,6 +66,15 @@ class Gradients:
         )
         self.values = np.concatenate([np.zeros(0), *(step.fixed for step in self._steps)])
         self._sloped = np.empty(size)
+
+    def widths(self, forms: Indices) -> Indices:
+        return self.starts[1:][forms] - self.starts[forms]
+
+    def entries_of(self, forms: Indices) -> Indices:
+        return ranges(self.starts[forms], self.widths(forms))
+
+    def variables_in(self, forms: Indices) -> Indices:
+        return np.bincount(self.columns[self.entries_of(forms)]).nonzero()[0]
 
     def update(self) -> None:
         """Bring the table up to date with the tape's slopes."""

@@ -17,16 +17,11 @@ from minimaxipm._evaluators.batched.uses import count_uses, release
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
 
-# Each step down costs a fixed time however few nodes it holds, so these bound the wait.
-MAX_DEPTH = 30_000
-MAX_LEVELS = 5_000
+# Each step down costs a fixed time however few nodes it holds, so this bounds the wait.
+MAX_DEPTH = 25_000
 
 # NumPy compares with a plain integer several times faster than with a member of an enum.
 _AFFINE, _CONSTANT, _VARIABLE = int(Op.SUM), int(Op.CONSTANT), int(Op.VARIABLE)
-
-_KINDS = np.arange(128, dtype=np.int8)
-_KINDS[[Op.ADD, Op.SUBTRACT, Op.NEGATE]] = _AFFINE
-_KINDS[Op.STRING] = _CONSTANT
 
 
 class Forms(NamedTuple):
@@ -56,8 +51,6 @@ def cut_into_levels(graph: Graph, roots: Indices) -> tuple[Forms, list[Level]]:
     levels: list[Level] = []
     # A shared node waits until the last of its parents has been seen.
     while len(forms.nodes.sources):
-        if len(levels) == MAX_LEVELS:
-            raise _too_deep(f"nonlinear operations more than {MAX_LEVELS:,}")
         nodes = release(descent.uses, forms.nodes.sources)
         levels.append(descent.level(nodes))
         forms = levels[-1].operands
@@ -73,54 +66,68 @@ class _Descent:
         self.depth = 0
 
     def level(self, nodes: Indices) -> Level:
+        self._step_down()
         graph, kinds = self.graph, self.kinds[nodes]
-        is_shared = kinds == SHARED_SUM
-        arities = graph.arity(nodes)
-        arities[is_shared | (kinds == SQUARE)] = 1
-        # A shared sum is its own operand. Nothing else leads to it now, so it may be collapsed.
-        self.kinds[nodes[is_shared]] = _AFFINE
-        order = (arities * len(_KINDS) + kinds).argsort(kind="stable")
+        arities = np.where((kinds == SHARED_SUM) | (kinds == SQUARE), 1, graph.arity(nodes))
+        order = np.lexsort((kinds, arities))
         nodes, kinds, arities = nodes[order], kinds[order], arities[order]
         operands = graph.operands[ranges(graph.first[nodes], arities)]
-        if is_shared.any():
-            operands[(kinds == SHARED_SUM).repeat(arities)] = nodes[kinds == SHARED_SUM]
+        if (is_shared := kinds == SHARED_SUM).any():
+            # Each is its own operand. Nothing else leads to it now, so it may be collapsed.
+            operands[is_shared.repeat(arities)] = nodes[is_shared]
+            self.kinds[nodes[is_shared]] = _AFFINE
         return Level(nodes, kinds, arities, self.collapse(operands))
 
     def collapse(self, tops: Indices) -> Forms:
         """The expressions at these nodes, as affine forms."""
-        graph = self.graph
         constants = np.zeros(len(tops))
         variables, nodes = [], []
         frontier = Terms(np.arange(len(tops)), tops, np.ones(len(tops)))
         while True:
-            self.depth += 1
-            if self.depth > MAX_DEPTH:
-                raise _too_deep(f"operations more than {MAX_DEPTH:,}")
             kinds = self.kinds[frontier.sources]
             is_constant, is_variable = kinds == _CONSTANT, kinds == _VARIABLE
             is_affine = kinds == _AFFINE
-            forms, leaves, factors = frontier.where(is_constant)
-            np.add.at(constants, forms, factors * graph.value[leaves])
-            variables.append(frontier.where(is_variable))
+            self._add_constants(constants, frontier.where(is_constant))
+            variables.append(self._by_variable(frontier.where(is_variable)))
             nodes.append(frontier.where(~(is_constant | is_variable | is_affine)))
-            forms, parents, factors = frontier.where(is_affine)
-            if not len(parents):
-                break
-            counts = graph.arity(parents)
-            edges = ranges(graph.first[parents], counts)
-            factors = factors.repeat(counts) * self.factors[edges]
-            frontier = Terms(forms.repeat(counts), graph.operands[edges], factors)
-        forms, leaves, factors = Terms.joined(variables)
-        columns = graph.value[leaves].astype(np.intp)
-        return Forms(constants, Terms(forms, columns, factors), Terms.joined(nodes))
+            frontier = frontier.where(is_affine)
+            if not len(frontier.sources):
+                return Forms(constants, Terms.joined(variables), Terms.joined(nodes))
+            frontier = self._expanded(frontier)
+
+    def _step_down(self) -> None:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise UnsupportedError(
+                f"the model's expressions are nested more than {MAX_DEPTH:,} deep, "
+                "which is the NumPy evaluator's limit"
+            )
+
+    def _add_constants(self, constants: Vector, terms: Terms) -> None:
+        if len(terms.sources):
+            np.add.at(constants, terms.targets, terms.factors * self.graph.value[terms.sources])
+
+    def _by_variable(self, terms: Terms) -> Terms:
+        return Terms(terms.targets, self.graph.value[terms.sources].astype(np.intp), terms.factors)
+
+    def _expanded(self, terms: Terms) -> Terms:
+        """Terms in affine nodes, restated as terms in those nodes' operands."""
+        self._step_down()
+        counts = self.graph.arity(terms.sources)
+        edges = ranges(self.graph.first[terms.sources], counts)
+        factors = terms.factors.repeat(counts)
+        factors *= self.factors[edges]
+        return Terms(terms.targets.repeat(counts), self.graph.operands[edges], factors)
 
 
 def _classify(graph: Graph) -> tuple[Indices, Vector]:
     """The kind of each node, and the factors with which affine nodes add up their operands."""
     op, first = graph.op, graph.first
-    kinds = _KINDS.take(op)
+    kinds = np.where(op == int(Op.ADD), np.int8(_AFFINE), op)
+    kinds[op == int(Op.STRING)] = _CONSTANT
     factors = np.ones(len(graph.operands))
     negating = ((op == int(Op.NEGATE)) | (op == int(Op.SUBTRACT))).nonzero()[0]
+    kinds[negating] = _AFFINE
     factors[first[negating + 1] - 1] = -1
 
     products = (op == int(Op.MULTIPLY)).nonzero()[0]
@@ -141,7 +148,3 @@ def _classify(graph: Graph) -> tuple[Indices, Vector]:
     kinds[first_powers] = _AFFINE
     factors[first[first_powers] + 1] = 0
     return kinds, factors
-
-
-def _too_deep(what: str) -> UnsupportedError:
-    return UnsupportedError(f"the model nests {what} deep, which is the NumPy evaluator's limit")

@@ -21,6 +21,7 @@ class Terms(NamedTuple):
 
     @staticmethod
     def joined(parts: list[Terms]) -> Terms:
+        parts = [part for part in parts if len(part.targets)] or parts[:1]
         if len(parts) == 1:
             return parts[0]
         return Terms(*map(np.concatenate, zip(*parts, strict=True)))
@@ -64,4 +65,5 @@ class LinearMap:
         if isinstance(self._targets, slice):
             totals[self._targets] += parts
         else:
-            np.add.at(totals, self._targets, parts)
+            # Arrays that came through pickle have a copy of the dtype, which slows `at` forty-fold.
+            np.add.at(totals, self._targets, np.asarray(parts, np.float64))

@@ -6,11 +6,12 @@ their number times their width squared, so they go through a product of matrices
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Matrix, Vector, ranges
+from minimaxipm._arrays import Indices, Matrix, Vector, ranges, sums
 from minimaxipm._evaluators.batched.gradients import Gradients, check_size
 from minimaxipm._evaluators.batched.maps import selector
 from minimaxipm._sparse import Pattern, Sparse
@@ -23,77 +24,112 @@ _DENSE_PAIRS = 5_000
 _SPARSE_PAIRS = 300_000
 # BLAS gets through about this many multiplications in the time of one in a sparse product.
 _BLAS_ADVANTAGE = 50
+# Pairs are taken in lots of about this many, so that the arrays in passing stay in the cache.
+_LOT = 40_000
 
 
-class _Side:
-    """One factor of each outer product: a run in the table of gradients."""
+class OuterProducts:
+    """In product i, a and b are the gradients of the forms left[i] and right[i]."""
 
-    def __init__(self, starts: Indices, widths: Indices) -> None:
-        self.starts = starts
-        self.widths = widths
+    def __init__(self, gradients: Gradients, left: Indices, right: Indices) -> None:
+        self._parts: list[_Pairs | _MatrixProduct] = []
+        pairs = gradients.widths(left) * gradients.widths(right)
+        if pairs.sum() >= _DENSE_PAIRS:
+            check_size(int(pairs.max()))
+            wide = (pairs > 4 * (gradients.widths(left) + gradients.widths(right))).nonzero()[0]
+            if (count := int(pairs[wide].sum())) >= _DENSE_PAIRS:
+                a, b = left[wide], right[wide]
+                variables = gradients.variables_in(np.concatenate((a, b)))
+                is_dense = len(wide) * len(variables) ** 2 <= _BLAS_ADVANTAGE * count
+                if is_dense or count >= _SPARSE_PAIRS:
+                    self._parts.append(_MatrixProduct(gradients, wide, a, b, variables, is_dense))
+                    pairs[wide] = 0
 
-    def taken(self, products: Indices) -> _Side:
-        return _Side(self.starts[products], self.widths[products])
+        narrow = pairs.nonzero()[0]
+        ends = pairs[narrow].cumsum().searchsorted(np.arange(_LOT, pairs.sum(), _LOT))
+        for start, stop in pairwise([0, *ends.tolist(), len(narrow)]):
+            if start < stop or not self._parts:
+                lot = narrow[start:stop]
+                self._parts.append(_Pairs(gradients, lot, left[lot], right[lot]))
 
-    def entries(self) -> Indices:
-        return ranges(self.starts, self.widths)
+        self.pattern = self._parts[0].pattern
+        if len(self._parts) > 1:
+            self.pattern, self._places = Pattern.merged(
+                self.pattern.shape,
+                np.concatenate([part.pattern.rows for part in self._parts]),
+                np.concatenate([part.pattern.columns for part in self._parts]),
+            )
+
+    def summed(self, coefficients: Vector, table: Vector) -> Vector:
+        """The entries of `pattern`, given the values in the table of gradients."""
+        parts = [part.summed(coefficients, table) for part in self._parts]
+        if len(parts) == 1:
+            return parts[0]
+        return sums(self._places, np.concatenate(parts), self.pattern.size)
 
 
 class _Pairs:
-    """Outer products formed entry by entry. Entry k is a term of the one at rows[k], columns[k]."""
+    """Some of the outer products, formed entry by entry."""
 
-    def __init__(self, products: Indices, a: _Side, b: _Side, columns: Indices) -> None:
-        left = a.entries()
-        owners = np.arange(len(products)).repeat(a.widths)
-        is_square, partners = (a.starts == b.starts)[owners], b.starts[owners]
-        counts = np.where(is_square, left - partners + 1, b.widths[owners])
+    def __init__(self, gradients: Gradients, products: Indices, a: Indices, b: Indices) -> None:
+        left = gradients.entries_of(a)
+        owners = np.arange(len(products)).repeat(gradients.widths(a))
+        partners = gradients.starts[b][owners]
+        counts = np.where((a == b)[owners], left - partners + 1, gradients.widths(b)[owners])
         left, right = left.repeat(counts), ranges(partners, counts)
         products = products[owners].repeat(counts)
-        i, j = columns[left], columns[right]
+        i, j = gradients.columns[left], gradients.columns[right]
         # abᵀ and baᵀ both reach the diagonal.
         twice = ((i == j) & (left != right)).nonzero()[0]
         if len(twice):
             products, left, right, i, j = (
                 np.concatenate((array, array[twice])) for array in (products, left, right, i, j)
             )
-        self.rows, self.columns = np.maximum(i, j), np.minimum(i, j)
+        shape = gradients.variable_count, gradients.variable_count
+        self.pattern, self._places = Pattern.merged(shape, np.maximum(i, j), np.minimum(i, j))
         self._products, self._left, self._right = map(selector, (products, left, right))
 
-    def entries(self, coefficients: Vector, gradients: Vector) -> Vector:
-        entries = gradients[self._left] * gradients[self._right]
-        entries *= coefficients[self._products]
-        return entries
+    def summed(self, coefficients: Vector, table: Vector) -> Vector:
+        terms = coefficients[self._products] * table[self._left]
+        terms *= table[self._right]
+        return sums(self._places, terms, self.pattern.size)
 
 
-class _Product:
-    """Outer products summed as AᵀCB, on the columns that occur in A or B."""
+class _MatrixProduct:
+    """Some of the outer products, summed as AᵀCB over the variables that occur in them."""
 
-    def __init__(self, products: Indices, a: _Side, b: _Side, gradients: Gradients) -> None:
+    def __init__(
+        self,
+        gradients: Gradients,
+        products: Indices,
+        a: Indices,
+        b: Indices,
+        variables: Indices,
+        is_dense: bool,
+    ) -> None:
         self._products = products
-        self._shares = np.where(a.starts == b.starts, 0.5, 1.0)
-        left, right = a.entries(), b.entries()
-        occurs = np.zeros(gradients.variable_count, dtype=bool)
-        occurs[gradients.columns[left]] = occurs[gradients.columns[right]] = True
-        self._variables, places = occurs.nonzero()[0], occurs.cumsum() - 1
-        shape = len(products), len(self._variables)
-        self._a, self._b = (
-            Pattern(shape, np.arange(shape[0]).repeat(side.widths), places[gradients.columns[own]])
-            for side, own in ((a, left), (b, right))
-        )
-        self._left, self._right = selector(left), selector(right)
-        pairs = int(a.widths @ b.widths)
-        self._is_dense = shape[0] * shape[1] ** 2 <= _BLAS_ADVANTAGE * pairs
-        self.pays = self._is_dense or pairs >= _SPARSE_PAIRS
-        if self.pays:
-            check_size(int((a.widths * b.widths).max()))
-            counts = self._multiplied(np.ones(len(left)), np.ones(len(right)))
-            i, j = (counts + counts.T).nonzero()
-            self._i, self._j = i[i >= j], j[i >= j]
-            self.rows, self.columns = self._variables[self._i], self._variables[self._j]
+        self._shares = np.where(a == b, 0.5, 1.0)
+        self._is_dense = is_dense
+        places = np.empty(gradients.variable_count, dtype=np.intp)
+        places[variables] = np.arange(len(variables))
 
-    def entries(self, coefficients: Vector, gradients: Vector) -> Vector:
+        def factor(forms: Indices) -> tuple[Pattern, Indices | slice]:
+            entries = gradients.entries_of(forms)
+            rows = np.arange(len(forms)).repeat(gradients.widths(forms))
+            columns = places[gradients.columns[entries]]
+            return Pattern((len(forms), len(variables)), rows, columns), selector(entries)
+
+        self._a, self._left = factor(a)
+        self._b, self._right = (self._a, self._left) if (a == b).all() else factor(b)
+        counts = self._multiplied(np.ones(self._a.size), np.ones(self._b.size))
+        i, j = (counts + counts.T).nonzero()
+        self._i, self._j = i[i >= j], j[i >= j]
+        shape = gradients.variable_count, gradients.variable_count
+        self.pattern = Pattern(shape, variables[self._i], variables[self._j])
+
+    def summed(self, coefficients: Vector, table: Vector) -> Vector:
         scales = (self._shares * coefficients[self._products]).repeat(self._a.row_counts)
-        product = self._multiplied(scales * gradients[self._left], gradients[self._right])
+        product = self._multiplied(scales * table[self._left], table[self._right])
         return np.asarray(product[self._i, self._j] + product[self._j, self._i])
 
     def _multiplied(self, left: Vector, right: Vector) -> Matrix | csr_array[np.float64]:
@@ -105,38 +141,5 @@ class _Product:
             csr_array((values, pattern.columns, pattern.row_starts), shape=pattern.shape)
             for pattern, values in ((self._a, left), (self._b, right))
         )
-        # Converting sorts the entries, so that each can be found by bisection.
+        # The product comes by columns. Converting it sorts its entries, as `pattern` needs.
         return csr_array(a.T @ b)
-
-
-class OuterProducts:
-    """Product i is that of the gradients of the forms left[i] and right[i]."""
-
-    def __init__(self, gradients: Gradients, left: Indices, right: Indices) -> None:
-        starts, widths = gradients.starts, np.diff(gradients.starts)
-        a, b = _Side(starts[left], widths[left]), _Side(starts[right], widths[right])
-        pairs = a.widths * b.widths
-        is_wide = pairs > 4 * (a.widths + b.widths)
-        wide = is_wide.nonzero()[0]
-        self._parts: list[_Pairs | _Product] = []
-        if pairs[wide].sum() >= _DENSE_PAIRS:
-            product = _Product(wide, a.taken(wide), b.taken(wide), gradients)
-            if product.pays:
-                self._parts.append(product)
-                pairs[wide] = 0
-        rest = pairs.nonzero()[0]
-        self._parts.append(_Pairs(rest, a.taken(rest), b.taken(rest), gradients.columns))
-        self.pattern, self._places = Pattern.merged(
-            (gradients.variable_count,) * 2,
-            np.concatenate([part.rows for part in self._parts]),
-            np.concatenate([part.columns for part in self._parts]),
-        )
-
-    def summed(self, coefficients: Vector, gradients: Vector) -> Vector:
-        """The entries of `pattern`, given the values in the table of gradients."""
-        total, start = np.zeros(self.pattern.size), 0
-        for part in self._parts:
-            entries = part.entries(coefficients, gradients)
-            np.add.at(total, self._places[start : start + len(entries)], entries)
-            start += len(entries)
-        return total

@@ -151,7 +151,8 @@ def _logistic(a: Vector) -> Vector:
 
 
 def _branches(u: Matrix) -> Mask:
-    return np.array((u[0] != 0, u[0] == 0))
+    """Where the first operand is true and where it is false. NaN is neither."""
+    return np.array((np.abs(u[0]) > 0, u[0] == 0))
 
 
 def _first_and(*others: Mask) -> Mask:
@@ -273,7 +274,7 @@ RULES: dict[int, Rule] = {
     Op.GT: Rule(">", lambda u: u[0] > u[1]),
     Op.NE: Rule("!=", lambda u: u[0] != u[1]),
     Op.NOT: Rule("not", lambda u: u[0] == 0),
-    Op.AND: Rule("and", lambda u: np.logical_and(*u), needs=lambda u: _first_and(u[0] != 0)),
+    Op.AND: Rule("and", lambda u: np.logical_and(*u), needs=lambda u: _first_and(_branches(u)[0])),
     Op.OR: Rule("or", lambda u: np.logical_or(*u), needs=lambda u: _first_and(u[0] == 0)),
     # Only ASL knows what an imported function gives.
     Op.CALL: Rule("call", lambda u: np.nan, lambda u, f: np.nan),
