@@ -8,19 +8,30 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from minimaxipm._describe import describe_evaluators, describe_options
     from minimaxipm._errors import InputError
     from minimaxipm._result import Progress, Result
     from minimaxipm._solve_nl import solve_nl
     from minimaxipm._status import Status
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Progress", "Result", "Status", "solve_nl"]
+__all__ = [
+    "InputError",
+    "Progress",
+    "Result",
+    "Status",
+    "describe_evaluators",
+    "describe_options",
+    "solve_nl",
+]
 
 _HOMES = {
     "InputError": "_errors",
     "Progress": "_result",
     "Result": "_result",
     "Status": "_status",
+    "describe_evaluators": "_describe",
+    "describe_options": "_describe",
     "solve_nl": "_solve_nl",
 }
 

@@ -1,0 +1,53 @@
+"""Signals and standard streams, set up so that neither can cost a solve its answer."""
+
+import contextlib
+import io
+import signal
+import sys
+from time import monotonic
+
+# timeout(1) signals the process and then its group, which is one request and not two.
+_SAME_REQUEST_SECONDS = 0.1
+
+_first_signal_at: float | None = None
+
+
+def catch_signals() -> None:
+    """The first Ctrl-C or SIGTERM asks the solve to stop, and a second ends the process."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _on_signal)
+
+
+def stop_requested() -> bool:
+    return _first_signal_at is not None
+
+
+def _on_signal(number: int, _frame: object) -> None:
+    global _first_signal_at
+    if _first_signal_at is None:
+        _first_signal_at = monotonic()
+    elif monotonic() - _first_signal_at > _SAME_REQUEST_SECONDS:
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
+
+
+def tolerate_broken_output() -> None:
+    """Escape what the terminal cannot encode, and drop what a closed pipe cannot take."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if isinstance(stream, io.TextIOWrapper):
+            tolerant = _TolerantStream(
+                stream.buffer, stream.encoding, "backslashreplace", line_buffering=True
+            )
+            setattr(sys, name, tolerant)
+
+
+class _TolerantStream(io.TextIOWrapper):
+    def write(self, text: str) -> int:
+        with contextlib.suppress(OSError):
+            super().write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with contextlib.suppress(OSError):
+            super().flush()

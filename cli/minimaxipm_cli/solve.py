@@ -1,0 +1,99 @@
+"""One run, by AMPL's calling convention: a stub and option words in, a .sol file out."""
+
+# pathlib takes longer to import than a small model takes to solve.
+# ruff: noqa: PTH107, PTH110, PTH113, PTH121
+
+import contextlib
+import gc
+import os
+from collections.abc import Iterable, Sequence
+
+from minimaxipm import InputError, Result, __version__, solve_nl
+from minimaxipm_cli import keywords
+from minimaxipm_cli.process import stop_requested
+from minimaxipm_cli.words import settings_in
+
+
+def solve(
+    stub: str, words: Sequence[str], *, sol_file: str | None, force_sol: bool, echo: bool
+) -> None:
+    nl_file = _nl_file(stub)
+    for_client = bool(words) and words[0] == "-AMPL"
+    writes_sol = for_client or force_sol or sol_file is not None
+    sol_file = f"{stub.removesuffix('.nl')}.sol" if sol_file is None else sol_file
+    has_model = os.path.isfile(nl_file)
+    if has_model and os.path.exists(sol_file) and os.path.samefile(nl_file, sol_file):
+        raise InputError(f"cannot write {sol_file}: it is the model")
+    try:
+        settings = _settings(words[1:] if for_client else words, echo)
+        wantsol = keywords.checked_wantsol(settings.pop("wantsol"))
+    except InputError:
+        _remove_earlier_answer(sol_file)
+        raise
+    writes_sol = writes_sol or bool(wantsol & keywords.WRITE_SOL)
+    if not os.path.exists(nl_file):
+        # Report the missing model, and not that the .sol file's folder is missing with it.
+        if writes_sol:
+            _remove_earlier_answer(sol_file)
+        writes_sol = False
+
+    gc.freeze()
+    gc.enable()
+    result = solve_nl(
+        nl_file,
+        sol_file=sol_file if writes_sol else None,
+        callback=lambda _: stop_requested(),
+        **settings,
+    )
+    if not for_client:
+        _print_answer(result, wantsol)
+
+
+def _nl_file(stub: str) -> str:
+    """A file of another name is tried last, so that the reader can say what it is instead."""
+    names = (stub,) if stub.endswith(".nl") else (f"{stub}.nl", stub)
+    existing = next(filter(os.path.exists, names), None)
+    if existing is None and "=" in os.path.split(stub)[1]:
+        raise InputError(f"name the .nl file first, then options such as {stub}")
+    return existing or names[0]
+
+
+def _settings(arguments: Sequence[str], echo: bool) -> dict[str, str]:
+    given = [
+        *settings_in(os.environ.get("minimaxipm_options", ""), is_argument=False),  # noqa: SIM112
+        *(setting for text in arguments for setting in settings_in(text, is_argument=True)),
+    ]
+    settings: dict[str, str] = {}
+    for name, value in given:
+        if value == "?":
+            print(f"{name}={keywords.current_value(name, settings)}")
+        else:
+            settings[name] = value
+    if echo and os.environ.get("solver_msg") != "0":  # noqa: SIM112
+        for name, value in settings.items():
+            print(f"{name}={value}")
+    return keywords.DEFAULTS | settings
+
+
+def _remove_earlier_answer(sol_file: str) -> None:
+    if os.path.isfile(sol_file):
+        with contextlib.suppress(OSError):
+            os.remove(sol_file)
+
+
+def _print_answer(result: Result, wantsol: int) -> None:
+    if wantsol & keywords.PRINT_PRIMALS:
+        _print_column(("variable", "value"), result.variable_names, result.x)
+    if wantsol & keywords.PRINT_DUALS:
+        _print_column(("constraint", "dual"), result.constraint_names, result.duals)
+    if not wantsol & keywords.OMIT_MESSAGE:
+        headline, *details = result.message.splitlines()
+        details += [f"Warning: {warning}" for warning in result.warnings]
+        has_summary = bool(result.options["print_level"])  # which has given the details
+        print(f"minimaxipm {__version__}: {headline}", *([] if has_summary else details), sep="\n")
+
+
+def _print_column(headings: tuple[str, str], names: Sequence[str], values: Iterable[float]) -> None:
+    rows = [headings, *zip(names, (repr(float(value)) for value in values), strict=True)]
+    width = max(len(name) for name, _ in rows)
+    print("", *(f"{name:{width}}  {value}" for name, value in rows), sep="\n")
