@@ -1,7 +1,7 @@
 """Output files, written whole or not at all."""
 
 # pathlib takes longer to import than a small model takes to solve.
-# ruff: noqa: PTH
+# ruff: noqa: PTH105, PTH107, PTH116, PTH118, PTH119, PTH120, PTH123
 
 import contextlib
 import errno

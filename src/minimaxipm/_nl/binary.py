@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from minimaxipm._arrays import Indices, Vector, offsets
+from minimaxipm._arrays import Indices, Vector, offsets, ranges
 from minimaxipm._errors import InputError
 from minimaxipm._nl.header import Header
 from minimaxipm._nl.records import Batch, Records
@@ -123,10 +123,8 @@ class _Body:
                 slots = _strided(first[chosen] + sizes[chosen], counts, len(kinds))
                 starts = _strided(items.row_starts[chosen], counts, self._bytes(kinds))
                 self._fill(numbers, slots, starts, kinds)
-        for item in _IS_NAMED.take(items.letters).nonzero()[0]:
-            start = self._word_starts(items.starts[item], items.letters[item])
-            word = self.data[start : items.row_starts[item]]
-            self.words.append(word.decode(errors="surrogateescape"))
+        named = _IS_NAMED.take(items.letters)
+        self.words += map(self._word, items.starts[named], items.row_starts[named])
 
         heads = offsets(1 + items.row_counts)
         letters = np.zeros(heads[-1], dtype=np.uint8)
@@ -148,28 +146,32 @@ class _Body:
 
     def _items(self, starts: Indices, letters: NDArray[np.uint8]) -> _Items:
         """The items that would start at these letters."""
-        integer = self.width["i"]
         row_starts = starts + self.item_bytes.take(letters)
         row_counts = np.zeros_like(starts)
         row_forms = _ROW_FORM.take(letters)
 
         fields = ROW_COUNT_FIELD.take(letters)
         heads = (fields >= 0).nonzero()[0]
-        row_counts[heads] = self._lengths(starts[heads] + 1 + integer * fields[heads])
+        row_counts[heads] = self._lengths("i", starts[heads] + 1 + self.width["i"] * fields[heads])
         operators = (letters == ord("o")).nonzero()[0]
         opcodes = self._read("o", starts.take(operators) + 1)
         row_counts[operators] = ARITY.take(opcodes, mode="clip") == COUNTED
 
+        # A string's length is its one field. A name's follows the fields, in 4 bytes in any form.
         named = _IS_NAMED.take(letters).nonzero()[0]
-        words = self._word_starts(starts[named], letters[named])
-        row_starts[named] = words + self._lengths(words - integer)
+        row_starts[named] += np.where(
+            letters[named] == ord("h"),
+            self._lengths("i", starts[named] + 1),
+            self._lengths("l", row_starts[named]) + self.width["l"],
+        )
         suffixes = named[letters[named] == ord("S")]
         row_forms[suffixes] += self._read("i", starts[suffixes] + 1) & _REAL_SUFFIX != 0
         return _Items(starts, letters, row_starts, row_counts, row_forms)
 
-    def _word_starts(self, starts: Indices, letters: NDArray[np.uint8]) -> Indices:
-        """A word follows its length, which only a string counts among its fields."""
-        return starts + self.item_bytes[letters] + self.width["i"] * (letters != ord("h"))
+    def _word(self, start: int, end: int) -> str:
+        letter = self.data[start]
+        start += int(self.item_bytes[letter]) + (0 if letter == ord("h") else self.width["l"])
+        return self.data[start:end].decode(errors="surrogateescape")
 
     def _fill(self, numbers: Vector, slots: Indices, starts: Indices, kinds: str) -> None:
         for field, kind in enumerate(kinds):
@@ -180,9 +182,9 @@ class _Body:
         view = self.views[kind]
         return view[np.minimum(starts, len(view) - 1)]
 
-    def _lengths(self, starts: Indices) -> Indices:
+    def _lengths(self, kind: str, starts: Indices) -> Indices:
         """Counts of rows or bytes. An impossible count becomes one that overruns the file."""
-        lengths = self._read("i", starts).astype(np.int64)
+        lengths = self._read(kind, starts).astype(np.int64)
         return np.where((lengths >= 0) & (lengths < len(self.data)), lengths, len(self.data))
 
     def _bytes(self, kinds: str) -> int:
@@ -202,7 +204,4 @@ def _chain(successors: Indices) -> Indices:
 
 def _strided(starts: Indices, counts: Indices, stride: int) -> Indices:
     """The concatenation of range(start, start + count * stride, stride) over both arrays."""
-    before = offsets(counts)
-    return np.arange(0, before[-1] * stride, stride) + (starts - before[:-1] * stride).repeat(
-        counts
-    )
+    return stride * ranges(np.zeros_like(starts), counts) + starts.repeat(counts)

@@ -78,7 +78,8 @@ def _signs(text: NDArray[np.uint8], starts: Indices) -> tuple[Indices, Indices]:
 def _first_of(marked: Mask, starts: Indices, ends: Indices) -> Indices:
     """The first marked position in each span, or the span's end if it has none."""
     positions = np.append(marked.nonzero()[0], len(marked))
-    return np.minimum(positions.take(positions.searchsorted(starts)), ends)
+    following: Indices = positions.take(positions.searchsorted(starts))
+    return np.minimum(following, ends, out=following)
 
 
 def _digits(windows: Words, ends: Indices, lengths: Indices) -> tuple[Words, Mask]:
@@ -100,7 +101,8 @@ def _eight_digits(words: Words, lengths: Indices) -> tuple[Words, Mask]:
     # Each product joins neighbours: digits into pairs, pairs into fours, fours into eight.
     pairs = (digits * (1 + (10 << 8)) >> 8) & 0x00FF00FF00FF00FF
     fours = (pairs * (1 + (100 << 16)) >> 16) & 0x0000FFFF0000FFFF
-    return fours * (1 + (10_000 << 32)) >> 32, valid
+    eights = fours * (1 + (10_000 << 32)) >> 32
+    return eights.view(np.uint64), valid
 
 
 def _rounded_products(mantissas: Indices, exponents: Indices) -> tuple[Vector, Mask]:

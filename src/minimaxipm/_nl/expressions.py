@@ -28,7 +28,7 @@ class Expressions(NamedTuple):
 
 
 def read_expressions(segments: Segments, header: Header, wanted: Indices) -> Expressions:
-    """The graph with the roots of the `wanted` segments, where -1 asks for the constant 0."""
+    """The graph, and the roots of the `wanted` segments. A last -1 asks for the constant 0."""
     builder = _Builder(segments, header)
     builder.check_piecewise()
     builder.read_functions(header.function_count)
@@ -60,8 +60,8 @@ class _Builder:
         numbers = graph.operands[ranges(graph.first[terms], counts)]
         finite = (graph.op[numbers] == Op.CONSTANT) & np.isfinite(graph.value[numbers])
         self._require(finite, numbers, "expected a slope or a breakpoint")
-        is_later_breakpoint = (places := ranges(np.zeros_like(counts), counts)) % 2 == 1
-        later = numbers[is_later_breakpoint & (places > 1)]
+        places = ranges(np.zeros_like(counts), counts)
+        later = numbers[(places % 2 == 1) & (places > 1)]  # breakpoints after the first
         ordered = graph.value[later] >= graph.value[later - 2]
         self._require(ordered, later, "this breakpoint is below the one before")
 
@@ -116,7 +116,7 @@ class _Builder:
             if len(lists := self._nodes(opcode)):
                 lengths = graph.arity(lists)
                 held = self._add(Op.SUM, np.zeros(len(lists)), lengths, graph.operands_of(lists))
-                needed = lengths * 1.0 if opcode == FOR_ALL else np.ones(len(lists))
+                needed = lengths.astype(np.float64) if opcode == FOR_ALL else np.ones(len(lists))
                 self._replace(lists, self._pairs(Op.GE, held, self._leaves(Op.CONSTANT, needed)))
 
     def define_variables(self, variable_count: int, count: int) -> None:
@@ -145,7 +145,7 @@ class _Builder:
         self._replace(np.append(leaves, factors[is_defined]), roots[used])
 
     def finished(self, wanted: Indices) -> tuple[Graph, Indices]:
-        if len(wanted) and wanted[-1] < 0:
+        if wanted[-1] < 0:
             self.roots[-1] = self._leaves(Op.CONSTANT, np.zeros(1))[0]
         graph, roots = self._with_added_nodes(), self.roots[wanted]
         if not self.replaced:
@@ -192,7 +192,7 @@ class _Builder:
         """The file's nodes with this opcode."""
         if opcode not in self.opcodes:
             return np.empty(0, dtype=np.intp)
-        return (np.frombuffer(self.opcodes, np.int8) == int(opcode)).nonzero()[0]
+        return np.equal(np.frombuffer(self.opcodes, np.int8), int(opcode)).nonzero()[0]
 
     def _require(self, holds: Mask, nodes: Indices, complaint: str) -> None:
         if not holds.all():

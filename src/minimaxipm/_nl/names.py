@@ -16,14 +16,18 @@ class Names(NamedTuple):
 
 
 def read_names(
-    nl_path: str | os.PathLike[str], variable_count: int, constraint_count: int, objno: int
+    nl_path: str | os.PathLike[str],
+    variable_count: int,
+    constraint_count: int,
+    objno: int,
+    objective_count: int = 1,
 ) -> Names:
     """The names in the files where they fit the model, and otherwise AMPL's generic ones."""
     stub = os.fspath(nl_path).removesuffix(".nl")
     columns, rows = _Lines(f"{stub}.col"), _Lines(f"{stub}.row")
-    # The objectives follow the constraints. A .col file of another model discredits the .row too.
     columns_fit = columns.count == variable_count
-    rows_fit = rows.count >= constraint_count and (columns_fit or not columns.count)
+    # The objectives, if they are named at all, follow the constraints.
+    rows_fit = rows.count - constraint_count in (0, objective_count)
     objective = constraint_count + objno - 1
     objective_named = rows_fit and constraint_count <= objective < rows.count
     return Names(

@@ -39,6 +39,9 @@ def read_nl(path: str | os.PathLike[str], objno: int = 1) -> NlFile:
 
 def _split(data: bytes) -> tuple[Header, Records]:
     header, end = read_header(data)
+    # glibc hands every chunk's work arrays back to the system, and faults them in again, until it
+    # has seen a larger block freed. That would add half again to the time for a file of a few MB.
+    np.empty(4_000_000, dtype=np.uint8)
     if header.form == "g":
         return header, text_records(data, end)
     from minimaxipm._nl.binary import binary_records

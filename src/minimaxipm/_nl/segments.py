@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector, ranges
+from minimaxipm._arrays import Indices, Mask, Vector, ranges
 from minimaxipm._nl.header import Header
 from minimaxipm._nl.records import END, Records
 from minimaxipm._nl.syntax import (
@@ -59,7 +59,8 @@ class Segments:
         return ord(letter) in self._present
 
     def of(self, letter: str) -> Indices:
-        return (self.letters == ord(letter)).nonzero()[0]
+        chosen: Mask = self.letters == ord(letter)
+        return chosen.nonzero()[0]
 
     def indexed(self, letter: str, noun: str, within: range) -> tuple[Indices, Indices]:
         """The segments with this letter, and the index that each names, no two the same."""
@@ -113,8 +114,7 @@ class Segments:
             found, due = self.row_counts[segment], expected[segment]
             raise records.damage(
                 self.heads[segment] + 1 + int(min(found, max(due, 0))),
-                f"this {chr(letters[segment])} segment should have {due:.15g} "
-                f"row{'s' * (due != 1)} of numbers, but has {found}",
+                f"this {chr(letters[segment])} segment has {found} rows of numbers, not {due:.15g}",
             )
 
 

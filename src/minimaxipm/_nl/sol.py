@@ -12,6 +12,8 @@ from minimaxipm._nl.header import Header
 # Readers want at least three options, even if the .nl file had fewer.
 _USUAL_OPTIONS = (1, 1, 0)
 _REAL_VALUES_ON_VARIABLES = 4
+# ASL reads a line in pieces of this length, and an empty piece ends the message.
+_ASL_PIECE = 511
 _REAL = "%.17g\n"  # reads back exactly, and is written faster than repr
 
 
@@ -62,7 +64,8 @@ def _message_line(line: str) -> str:
     """The line in a form that cannot end the message early, whatever the reader's encoding."""
     if line.lstrip().startswith("Options"):
         line = line.replace("O", "o", 1)
-    return "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in line) or " "
+    line = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in line.expandtabs())
+    return line if len(line) % _ASL_PIECE else f"{line} "
 
 
 def _suffix(name: str, values: Vector) -> str:

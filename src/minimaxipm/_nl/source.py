@@ -1,7 +1,7 @@
 """The bytes of an input file, however an editor or a shell has saved it."""
 
 # pathlib takes longer to import than a small model takes to solve.
-# ruff: noqa: PTH
+# ruff: noqa: PTH112, PTH123
 
 import codecs
 import os
@@ -10,7 +10,7 @@ import re
 from minimaxipm._errors import InputError
 
 # Blank lines and comments, then the letter that names the form.
-_OPENING = re.compile(rb"(?:\s|#[^\r\n]*+)*+([gbzh])(?![^\d\s#])", re.IGNORECASE)
+_OPENING = re.compile(rb"\s*+(?:#.*+\s*+)*([gbzh])(?![^\d\s#])", re.IGNORECASE)
 _AMPL_STATEMENT = rb"(?m)^[ \t]*(var|param|set|minimize|maximize|subject to)\s"
 _ARCHIVE_MARKS = (b"\x1f\x8b", b"\xfd7zXZ", b"BZh", b"PK\x03\x04", b"\x28\xb5\x2f\xfd")
 
