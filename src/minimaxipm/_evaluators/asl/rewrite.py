@@ -18,8 +18,11 @@ from minimaxipm._sparse import Pattern, Sparse
 _LACKING = (Op.LOGISTIC, Op.SIGNED_POWER, Op.INTEGER_DIVIDE, Op.PRECISION, Op.ROUND, Op.TRUNC)
 _FRAIL = (Op.POWER, Op.SQRT, Op.TANH)
 
+_TRUTH_VALUED = (Op.OR, Op.AND, Op.LT, Op.LE, Op.EQ, Op.GE, Op.GT, Op.NE)
 _IS_CALL = np.zeros(max(Op) + 1, dtype=bool)
 _IS_CALL[[Op.CALL, *_LACKING]] = True
+_MAY_BE_LINEAR = np.zeros(max(Op) + 1, dtype=bool)
+_MAY_BE_LINEAR[[Op.ADD, Op.SUBTRACT, Op.NEGATE, Op.SUM, Op.MULTIPLY, Op.DIVIDE]] = True
 
 
 def rewritten(model: Model) -> tuple[Model, Indices]:
@@ -112,17 +115,29 @@ def _mend_powers(editor: Editor, nodes: Indices) -> None:
     _call_shim(editor, nodes[~is_sound])
 
 
-def _hide_zero_factors(editor: Editor, nodes: Indices) -> None:
-    """ASL drops the other factor of a 0, and crashes later if that held a min or max."""
+def _keep_products(editor: Editor, nodes: Indices) -> None:
+    """Add ⌊0⌋, which ASL takes to be nonlinear, to the operands that it must not simplify away.
+
+    It loses the gradient of a term such as (2x + y)/2, which it finds too late to be linear. And
+    it drops the other factor of a 0, then crashes if that held a min or max.
+    """
     graph = editor.graph
-    factors = graph.operands_of(nodes)
-    zeros = factors[(graph.op[factors] == Op.CONSTANT) & (graph.value[factors] == 0)]
-    if len(zeros):
-        _floor(editor, zeros)
+    operands = graph.operands_of(nodes).astype(np.intp).reshape(-1, 2)
+    op = graph.op[operands]
+    is_number, is_linear = op == Op.CONSTANT, _MAY_BE_LINEAR[op]
+    may_be_constant = is_linear | is_number
+    if graph.op[nodes[0]] == Op.MULTIPLY:
+        may_be_constant = is_linear  # ASL sees a literal factor in time
+    chosen = is_number & (graph.value[operands] == 0)
+    chosen[:, 1] |= is_linear[:, 0] & may_be_constant[:, 1]
+    if count := np.count_nonzero(chosen):
+        zeros = editor.apply(Op.FLOOR, editor.leaves(Op.CONSTANT, np.zeros(count)))
+        operands[chosen] = editor.apply(Op.ADD, operands[chosen], zeros)
+        editor.replace(nodes, editor.copies(nodes, operands.ravel()))
 
 
-def _floor(editor: Editor, nodes: Indices) -> None:
-    """For whole numbers, the same value with a slope of 0. ASL gives a comparison a slope of 1."""
+def _flatten_comparisons(editor: Editor, nodes: Indices) -> None:
+    """ASL gives a comparison that is used as a number a slope of 1. Its floor has none."""
     copies = editor.copies(nodes, editor.graph.operands_of(nodes))
     editor.replace(nodes, editor.apply(Op.FLOOR, copies))
 
@@ -151,9 +166,9 @@ def _lengthen_sums(editor: Editor, nodes: Indices) -> None:
 
 _REMEDIES = {
     **dict.fromkeys((*_LACKING, Op.SQRT, Op.TANH), _call_shim),
-    **dict.fromkeys((Op.OR, Op.AND, Op.LT, Op.LE, Op.EQ, Op.GE, Op.GT, Op.NE), _floor),
+    **dict.fromkeys(_TRUTH_VALUED, _flatten_comparisons),
     **dict.fromkeys((Op.MIN, Op.MAX, Op.IF, Op.CALL), _pad_operands),
+    **dict.fromkeys((Op.MULTIPLY, Op.DIVIDE), _keep_products),
     Op.POWER: _mend_powers,
-    Op.MULTIPLY: _hide_zero_factors,
     Op.SUM: _lengthen_sums,
 }

@@ -4,6 +4,8 @@
 
 #include "functions.h"
 
+#include "asl_pfgh.h"
+
 /* How much of a row exists at the current point. */
 enum { UNDEFINED, HAS_VALUE, HAS_GRADIENT };
 
@@ -87,6 +89,8 @@ static void read_file(Problem *p, const void *argument) {
         return;
     }
     asl->p.hffactor = 1e300; /* no Hessian "funnels", which mishandle imported functions */
+    /* Merging terms in the same variables loses track of the defined variables that they use. */
+    if (comb) ((ASL_pfgh *)asl)->P.merge = 0;
     if (pfgh_read(file, ASL_return_read_err | ASL_findgroups))
         fclose(file);
     else
