@@ -13,7 +13,7 @@ from minimaxipm._evaluators.batched import BatchedEvaluator
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._reformulate.kinks import KINK_NAMES
 from minimaxipm._reformulate.lift import lift
-from minimaxipm._reformulate.linear_terms import nonlinear_variables
+from minimaxipm._reformulate.linear_terms import nonlinear_variables, pull_linear_terms
 from tests.support.kinks import Nestings, assert_exact, ops_in_use, row_values, with_tower
 from tests.support.nl import (
     Row,
@@ -93,12 +93,13 @@ LIFTED = {
     "square of a non-negative term": (maximum(0, f) ** 2, 1, 2),
     "square of a non-positive term": (minimum(0, f) ** 2, 1, 2),
     "square as a product": ((size := defined(maximum(x * x, y * y))) * size, 1, 2),
-    "exponent": (p ** (worst / 9) + 0.5 ** (best / 9), 2, 4),
+    "exponent": (q ** (worst / 9) + 0.5 ** (best / 9), 2, 4),
     "positive factor": (p * worst, 1, 2),
     "negative factor": (best * (p - 3), 1, 2),
     "positive divisor": (worst / (1 + x**2), 1, 2),
     "as a divisor": (-p / maximum(1, f), 1, 2),
-    "product of two": (abs(f) * abs(g), 2, 4),
+    "factors that only tend to zero": (exp(x) * abs(f) + 1 / (1 + y**2) * abs(g), 2, 4),
+    "product of two": ((1 + abs(f)) * maximum(g, 2), 2, 4),
     "function between two": (maximum(exp(worst / 9), h), 2, 4),
     "defined": (shared + exp(shared / 9), 1, 2),
     "defined, in two others": (maximum(shared, h) + maximum(shared, x), 3, 6),
@@ -160,7 +161,8 @@ def test_a_satisfied_constant_term_leaves_no_bound_without_interior():
     [
         -(minimum(p, q) ** 2),
         1 / minimum(p, q),
-        -(minimum(p - 1, q - 1.5) * minimum(2 - p, 3 - q)),
+        -(minimum(p, q) * minimum(3 - p, 4 - q)),
+        -(minimum(p - 1, q - 1.5) ** 2),
         -(maximum(-p, -q) ** 2),
     ],
 )
@@ -193,6 +195,9 @@ KEPT = {
     "pieces neither convex nor concave": (piecewise(f, [1, -1, 2], [0, 1]), []),
     "square of either sign": (worst**2, []),
     "factor of either sign": (x * worst, []),
+    "factor that can vanish": ((p - 1) * worst, []),
+    "factors that can both vanish": (abs(f) * abs(g), []),
+    "base that can be one": (p ** (worst / 9), []),
     "divisor with a pole": (-1 / worst, []),
     "not monotone": (sin(worst), []),
     "branch of a conditional": (if_else(x <= 0, worst, h), []),
@@ -331,7 +336,7 @@ def test_a_chain_of_two_operand_maxima_becomes_one_level():
 
 def test_a_kink_under_a_deep_sum_is_lifted():
     lifted = lift(with_tower(model_of(abs(f)), Op.ADD, 200_000)).model
-    assert row_values(lifted, [1, 0, 0, 0, 7])[-1] == 200_007
+    assert_array_equal(pull_linear_terms(lifted).linear.dense()[-1], [200_000, 0, 0, 0, 1])
 
 
 def test_a_kink_on_very_many_paths_is_lifted():

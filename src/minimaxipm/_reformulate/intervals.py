@@ -16,9 +16,11 @@ from minimaxipm._reformulate.links import Links, downward
 
 # Nothing is known of the nodes that lie deeper than this under the ones asked about.
 _MOST_LAYERS = 1000
+# Keeps what is never zero from seeming to be so at an infinite end.
+_TINY = np.finfo(np.float64).tiny
 
 INCREASING: dict[int, Callable[[Vector], Vector]] = {
-    Op.EXP: np.exp,
+    Op.EXP: lambda a: np.maximum(np.exp(a), _TINY),
     Op.LOG: np.log,
     Op.LOG10: np.log10,
     Op.SQRT: np.sqrt,
@@ -29,7 +31,7 @@ INCREASING: dict[int, Callable[[Vector], Vector]] = {
     Op.ASINH: np.arcsinh,
     Op.ACOSH: np.arccosh,
     Op.ATANH: np.arctanh,
-    Op.LOGISTIC: lambda a: 1 / (1 + np.exp(-a)),
+    Op.LOGISTIC: lambda a: np.maximum(1 / (1 + np.exp(-a)), _TINY),
 }
 
 
@@ -45,6 +47,12 @@ class Intervals(NamedTuple):
         """1 if never negative, -1 if never positive, 0 if both, and NaN if neither."""
         may_rise, may_fall = self.high > 0, self.low < 0
         return np.where(may_rise & may_fall, np.nan, 1.0 * may_rise - may_fall)
+
+    @property
+    def strict_sign(self) -> Vector:
+        """The same, but NaN also where zero is one value among others."""
+        touches_zero = (self.low == 0) != (self.high == 0)
+        return np.where(touches_zero, np.nan, self.sign)
 
     def combined(self, links: Links, constants: Vector) -> Intervals:
         """The range of each owner's combination of these intervals, plus its constant."""
@@ -162,7 +170,7 @@ def _choose(condition: Mask, a: Intervals, b: Intervals) -> Intervals:
 
 
 def _reciprocal(a: Intervals) -> Intervals:
-    return _unknown_if_undefined(_hull([a.sign / np.abs(end) for end in a]))
+    return _unknown_if_undefined(_hull([a.sign * np.maximum(1 / np.abs(end), _TINY) for end in a]))
 
 
 def _power(base: Intervals, exponent: Intervals) -> Intervals:

@@ -79,7 +79,7 @@ class Lifting:
         """x with each level at the value of its kink. `values_of` evaluates the lifted rows.
 
         Test an answer again after this. A slack level can hide that the original is undefined
-        at x, as in sqrt(max(…)), or can rest where its slope vanishes, as in max(…)³ or y·max(…).
+        at x, as in sqrt(max(…)), or can rest where its slope vanishes, as in max(…)³.
         """
         terms, x = self._terms, x.copy()
         if terms is None:

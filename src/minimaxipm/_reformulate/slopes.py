@@ -1,4 +1,8 @@
-"""The sign of a smooth node's derivative with respect to one of its operands."""
+"""The sign of a smooth node's derivative with respect to one of its operands.
+
+A slope that another operand can bring to zero counts as having no sign. In y·(t - 1) with y ≥ 0,
+a level t that has floated up would make y = 0 look optimal, and a barrier draws it there.
+"""
 
 import numpy as np
 
@@ -23,18 +27,20 @@ def plain_slopes(graph: Graph, operands: Operands) -> tuple[Vector, Indices]:
 def ranged_slopes(graph: Graph, operands: Operands, ranges: Intervals) -> Vector:
     """The signs that hold while the operands stay within their ranges, or NaN."""
     op, is_first = graph.op[operands.parent], operands.position == 0
-    a = ranges.at(graph.operand(operands.parent, 0))
-    b = ranges.at(graph.operands[graph.first[operands.parent + 1] - 1])
+    first = graph.operand(operands.parent, 0)
+    last = graph.operands[graph.first[operands.parent + 1] - 1]
+    a, b = ranges.at(first), ranges.at(last)
     rules: dict[Op, tuple[Vector, Vector | float]] = {
-        Op.MULTIPLY: (b.sign, a.sign),
+        Op.MULTIPLY: (b.strict_sign, a.strict_sign),
         # A divisor that can change its sign has a pole, across which nothing is monotone.
-        Op.DIVIDE: (b.sign, -a.sign * np.abs(b.sign)),
+        Op.DIVIDE: (b.sign, -a.strict_sign * np.abs(b.sign)),
         Op.POWER: (_slope_in_base(a, b), _slope_in_exponent(a)),
         Op.SIGNED_POWER: (np.where(b.low > 0, 1.0, np.nan), np.nan),
         Op.COSH: (a.sign, np.nan),
     }
     slopes = [np.where(is_first, *rule) for rule in rules.values()]
-    return np.asarray(np.select([op == key for key in rules], slopes, np.nan))
+    is_square = (op == Op.MULTIPLY) & (first == last)
+    return np.where(is_square, a.sign, np.select([op == key for key in rules], slopes, np.nan))
 
 
 def _slope_in_base(base: Intervals, exponent: Intervals) -> Vector:
@@ -46,8 +52,8 @@ def _slope_in_base(base: Intervals, exponent: Intervals) -> Vector:
         [np.ones_like(p), np.abs(base.sign), base.sign],
         np.nan,
     )
-    return exponent.sign * power_sign
+    return exponent.strict_sign * power_sign
 
 
 def _slope_in_exponent(base: Intervals) -> Vector:
-    return np.where(base.low >= 0, Intervals(base.low - 1, base.high - 1).sign, np.nan)
+    return np.where(base.low > 0, Intervals(base.low - 1, base.high - 1).strict_sign, np.nan)
