@@ -12,26 +12,22 @@ from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._sparse import Sparse
 
-# ASL reads and evaluates by recursion. This depth fits a thread's stack of 512 kB.
-MAX_DEPTH = 1500
-
 # A node is a letter, then one integer, two integers or a real.
 _LETTERS = np.full(max(Op) + 1, ord("o"), dtype=np.uint8)
 _LETTERS[[Op.CONSTANT, Op.VARIABLE, Op.CALL, Op.STRING]] = list(b"nvfh")
 _LENGTHS = np.full(max(Op) + 1, 5)
 _LENGTHS[[Op.CONSTANT, Op.CALL, Op.MIN, Op.MAX, Op.SUM, Op.PIECEWISE]] = 9
 
-_NO_NODES = np.empty(0, dtype=np.intp)
 
-
-def write_nl(model: Model, defined: Indices = _NO_NODES) -> bytes:
+def write_nl(model: Model, defined: Indices, max_depth: int) -> bytes:
     """The file, with each of the `defined` nodes as a defined variable.
 
     Those come in an order in which none uses a later one. Any other node is written out as often
     as it is used. The header counts every variable and row as nonlinear, so none has to move.
+    Raises UnsupportedError if a tree would be more than `max_depth` nodes deep.
     """
     n, m = model.variable_count, model.constraint_count
-    trees, tree_of_use, used = _tree_segments(model, defined)
+    trees, tree_of_use, used = _tree_segments(model, defined, max_depth)
     if len(defined):
         tree_of_use, used = _through_definitions(model, len(defined), tree_of_use, used)
     linear = model.linear
@@ -84,14 +80,16 @@ class _Level(NamedTuple):
     operand_starts: Indices
 
 
-def _tree_segments(model: Model, defined: Indices) -> tuple[bytes, Indices, Indices]:
+def _tree_segments(
+    model: Model, defined: Indices, max_depth: int
+) -> tuple[bytes, Indices, Indices]:
     """The V, C and O segments, and for each use of a variable its tree and its index.
 
     The trees are numbered as they stand in the file: definitions first, then rows.
     """
     n, m, count = model.variable_count, model.constraint_count, len(defined)
     graph, roots = _with_references(model, defined) if count else (model.graph, model.roots)
-    levels = _levels(graph, roots)
+    levels = _levels(graph, roots, max_depth)
     heads = np.repeat([13, 5, 9], [count, m, 1])
     places, starts = _prefix_places(levels, _token_lengths(graph), heads)
     canvas = _Canvas(int(starts[-1]))
@@ -123,12 +121,14 @@ def _with_references(model: Model, defined: Indices) -> tuple[Graph, Indices]:
     ), np.append(defined, reference[model.roots])
 
 
-def _levels(graph: Graph, nodes: Indices) -> list[_Level]:
+def _levels(graph: Graph, nodes: Indices, max_depth: int) -> list[_Level]:
     levels: list[_Level] = []
     all_arities = graph.first[1:] - graph.first[:-1]
     while len(nodes):
-        if len(levels) == MAX_DEPTH:
-            raise UnsupportedError(f"ASL cannot take expressions nested over {MAX_DEPTH} deep")
+        if len(levels) >= max_depth:
+            raise UnsupportedError(
+                f"an expression is nested too deeply for ASL (over {max_depth} levels)"
+            )
         arities = all_arities[nodes]
         levels.append(_Level(nodes, arities, offsets(arities)))
         nodes = graph.operands[ranges(graph.first[nodes], arities)]

@@ -2,6 +2,9 @@ from minimaxipm._arrays import Vector
 
 ASL_DATE: int
 
+def stack_left() -> int:
+    """The bytes of stack that the calling thread has yet to use."""
+
 class Problem:
     """The constraints of an .nl file, with its last variable held at 0 and left out of all arrays.
 

@@ -15,7 +15,8 @@ class Editor:
         self.functions = list(graph.functions)
         self._spare_variable = spare_variable
         self._size = len(graph.op)
-        self._parts = [(graph.op, graph.value, graph.first[1:] - graph.first[:-1], graph.operands)]
+        arities: Indices = graph.first[1:] - graph.first[:-1]
+        self._parts = [(graph.op, graph.value, arities, graph.operands)]
         self._replacements: list[tuple[Indices, Indices]] = []
 
     def add(self, op: Op | Indices, value: Vector, arities: Indices, operands: Indices) -> Indices:

@@ -15,6 +15,10 @@ from minimaxipm._nl.model import Model
 from minimaxipm._nl.write import write_nl
 from minimaxipm._sparse import Pattern
 
+# ASL reads and evaluates by recursion, with about 300 bytes of stack for each level.
+_STACK_PER_LEVEL = 600
+_MAX_DEPTH = 10_000
+
 
 class AslEvaluator:
     """Meets `Evaluator`. A row that ASL cannot evaluate is NaN, and so are its derivatives.
@@ -24,14 +28,15 @@ class AslEvaluator:
 
     def __init__(self, model: Model) -> None:
         try:
-            from minimaxipm._evaluators.asl._shim import Problem
+            from minimaxipm._evaluators.asl._shim import Problem, stack_left
         except ImportError:
             raise UnsupportedError(f"this installation has no ASL: {HOW_TO_GET_ASL}") from None
         if model.variable_count == 0:
             raise UnsupportedError("ASL cannot take a model with no variables")
         libraries = _libraries() if model.graph.functions else []
+        max_depth = min(_MAX_DEPTH, stack_left() // _STACK_PER_LEVEL)
         with _nameless_file() as file:
-            file.write(write_nl(*rewritten(model)))
+            file.write(write_nl(*rewritten(model), max_depth))
             file.seek(0)
             try:
                 self._problem = Problem(f"/dev/fd/{file.fileno()}", libraries)
@@ -71,7 +76,7 @@ def _pattern(shape: tuple[int, int], indices: bytearray) -> Pattern:
 
 def _nameless_file() -> IO[bytes]:
     if hasattr(os, "memfd_create"):
-        return open(os.memfd_create("model.nl"), "wb")
+        return os.fdopen(os.memfd_create("model.nl"), "wb")
     import tempfile
 
     return tempfile.TemporaryFile()

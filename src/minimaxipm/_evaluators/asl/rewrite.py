@@ -3,6 +3,8 @@
 The result has the same rows, all as constraints, and one more variable, which the shim holds at 0.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges
@@ -50,7 +52,7 @@ def rewritten(model: Model) -> tuple[Model, Indices]:
 
 
 def _without_piecewise(editor: Editor) -> tuple[Graph, Indices]:
-    """s₀·a + Σ (sₖ₊₁ - sₖ)·(max(a - bₖ, 0) - max(-bₖ, 0)). ASL's own term drops a's curvature."""
+    """sₚ·a + Σ (sₖ₊₁ - sₖ)·(max(bₖ - a, 0) - max(bₖ, 0)). ASL's own term drops a's curvature."""
 
     def numbers(values: Vector) -> Indices:
         return editor.leaves(Op.CONSTANT, values)
@@ -58,16 +60,16 @@ def _without_piecewise(editor: Editor) -> tuple[Graph, Indices]:
     graph = editor.graph
     nodes = np.flatnonzero(graph.op == Op.PIECEWISE)
     counts = graph.arity(nodes) // 2 - 1
-    arguments = graph.operands[graph.first[nodes + 1] - 1]
+    last_slopes, arguments = (graph.operands[graph.first[nodes + 1] - k] for k in (2, 1))
     slots = np.repeat(graph.first[nodes], counts) + 2 * ranges(np.zeros_like(counts), counts)
     left, breakpoints, right = (graph.value[graph.operands[slots + k]] for k in range(3))
 
-    hinges = editor.apply(Op.LESS, np.repeat(arguments, counts), numbers(breakpoints))
-    hinges = editor.apply(Op.SUBTRACT, hinges, numbers(np.maximum(-breakpoints, 0)))
+    hinges = editor.apply(Op.LESS, numbers(breakpoints), np.repeat(arguments, counts))
+    hinges = editor.apply(Op.SUBTRACT, hinges, numbers(np.maximum(breakpoints, 0)))
     terms = np.insert(
         editor.apply(Op.MULTIPLY, numbers(right - left), hinges),
         offsets(counts)[:-1],
-        editor.apply(Op.MULTIPLY, graph.operand(nodes, 0), arguments),
+        editor.apply(Op.MULTIPLY, last_slopes, arguments),
     )
     editor.replace(nodes, editor.add(Op.SUM, np.zeros(len(nodes)), counts + 1, terms))
     return editor.finish()
@@ -164,7 +166,7 @@ def _lengthen_sums(editor: Editor, nodes: Indices) -> None:
         editor.replace(short, editor.apply(Op.SUM, *terms.reshape(-1, 3).T))
 
 
-_REMEDIES = {
+_REMEDIES: dict[int, Callable[[Editor, Indices], None]] = {
     **dict.fromkeys((*_LACKING, Op.SQRT, Op.TANH), _call_shim),
     **dict.fromkeys(_TRUTH_VALUED, _flatten_comparisons),
     **dict.fromkeys((Op.MIN, Op.MAX, Op.IF, Op.CALL), _pad_operands),

@@ -36,7 +36,9 @@ def nodes_to_define(graph: Graph, roots: Indices, is_call: Mask) -> tuple[Indice
     ready = np.flatnonzero((parents == 0) & is_operator)
     while len(ready):  # from the roots down: a node is ready once all its parents have been
         if len(defined) > _MAX_CHAIN:
-            raise UnsupportedError(f"ASL cannot take expressions nested over {_MAX_CHAIN} deep")
+            raise UnsupportedError(
+                f"an expression is nested too deeply for ASL (over {_MAX_CHAIN} levels)"
+            )
         most_copies = np.where(is_call[ready] & in_condition[ready], 0, MAX_COPIES)
         chosen = ready[copies[ready] > most_copies]
         defined.append(chosen)

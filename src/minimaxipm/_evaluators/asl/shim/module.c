@@ -2,6 +2,7 @@
 
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
+#include <pthread.h>
 
 #include "problem.h"
 
@@ -112,6 +113,34 @@ static PyObject *hessian(PyObject *self, PyObject *arguments) {
     return none_unless_failed(done);
 }
 
+/* The lowest address of this thread's stack, or NULL if the system does not say. */
+static char *stack_end(void) {
+    void *end = NULL;
+#ifdef __APPLE__
+    pthread_t self = pthread_self();
+    end = (char *)pthread_get_stackaddr_np(self) - pthread_get_stacksize_np(self);
+#else
+    pthread_attr_t attributes;
+    size_t size;
+    if (!pthread_getattr_np(pthread_self(), &attributes)) {
+        pthread_attr_getstack(&attributes, &end, &size);
+        pthread_attr_destroy(&attributes);
+    }
+#endif
+    return end;
+}
+
+static PyObject *stack_left(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments)) {
+    static _Thread_local char *end; /* kept, because Linux reads a file to find the main thread's */
+    if (!end) end = stack_end();
+    return PyLong_FromSsize_t(end ? (char *)__builtin_frame_address(0) - end : 64 * 1024);
+}
+
+static PyMethodDef functions[] = {
+    {"stack_left", stack_left, METH_NOARGS, NULL},
+    {NULL, NULL, 0, NULL},
+};
+
 static PyMethodDef methods[] = {
     {"jacobian_pattern", jacobian_pattern, METH_NOARGS, NULL},
     {"hessian_pattern", hessian_pattern, METH_NOARGS, NULL},
@@ -132,7 +161,9 @@ static PyType_Spec specification = {
     "minimaxipm._evaluators.asl._shim.Problem", sizeof(Object), 0, Py_TPFLAGS_DEFAULT, slots,
 };
 
-static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_shim", .m_size = -1};
+static PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, .m_name = "_shim", .m_size = -1, .m_methods = functions,
+};
 
 PyMODINIT_FUNC PyInit__shim(void) {
     PyObject *module = PyModule_Create(&definition);

@@ -51,13 +51,18 @@ static double logistic(arglist *al) {
 static double integer_divide(arglist *al) { return trunc(al->ra[0] / al->ra[1]); }
 
 static double to_decimals(double (*to_whole)(double), double a, double decimals) {
-    double scale = pow(10, trunc(decimals));
-    return to_whole(a * scale) / scale;
+    /* Only the positive powers of ten are exact. */
+    double up = pow(10, fmax(trunc(decimals), 0)), down = pow(10, fmax(-trunc(decimals), 0));
+    double scaled = a * up / down;
+    return fabs(scaled) < 0x1p52 ? to_whole(scaled) * down / up : a;
 }
 
 static double rounded(arglist *al) { return to_decimals(rint, al->ra[0], al->ra[1]); }
 
-static double truncated(arglist *al) { return to_decimals(trunc, al->ra[0], al->ra[1]); }
+static double truncated(arglist *al) {
+    /* 0.29 has two decimals already, although 100 times it falls short of 29. */
+    return rounded(al) == al->ra[0] ? al->ra[0] : to_decimals(trunc, al->ra[0], al->ra[1]);
+}
 
 static double precision(arglist *al) {
     double a = al->ra[0], digits = trunc(al->ra[1]);

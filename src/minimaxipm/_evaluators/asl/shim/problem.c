@@ -22,7 +22,7 @@ struct Problem {
 static jmp_buf *rescue;
 
 #undef exit
-void mainexit_ASL(int code) {
+__attribute__((visibility("default"))) void mainexit_ASL(int code) {
     if (rescue) longjmp(*rescue, 1);
     exit(code);
 }
