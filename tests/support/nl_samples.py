@@ -99,6 +99,7 @@ G1 2
 def read_content(folder, content, objno=1):
     """Read a file with this text or these bytes."""
     path = folder / "model.nl"
+    path.unlink(missing_ok=True)  # some file systems flush to disk on overwriting
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return read_nl(path, objno)
 

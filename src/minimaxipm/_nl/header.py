@@ -104,5 +104,6 @@ def _options(place: str, words: list[bytes]) -> tuple[tuple[int, ...], float | N
 def _counts(place: str, line: bytes, fewest: int) -> list[int]:
     words = list(takewhile(lambda word: word.isdigit() and len(word) < 30, line.split()))
     if len(words) < fewest:
-        raise InputError(f"{place}: expected at least {fewest} counts on this line of the header")
+        found = line[:40].decode(errors="replace")
+        raise InputError(f"{place}: expected at least {fewest} counts in the header, not {found!r}")
     return [*map(int, words), *[0] * (_MOST_NUMBERS - len(words))]
