@@ -13,7 +13,7 @@ from minimaxipm._evaluators.batched import BatchedEvaluator
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._reformulate.kinks import KINK_NAMES
 from minimaxipm._reformulate.lift import lift
-from minimaxipm._reformulate.linear_terms import nonlinear_variables, pull_linear_terms
+from minimaxipm._reformulate.linear_terms import nonlinear_variables
 from tests.support.kinks import Nestings, assert_exact, ops_in_use, row_values, with_tower
 from tests.support.nl import (
     Row,
@@ -336,7 +336,8 @@ def test_a_chain_of_two_operand_maxima_becomes_one_level():
 
 def test_a_kink_under_a_deep_sum_is_lifted():
     lifted = lift(with_tower(model_of(abs(f)), Op.ADD, 200_000)).model
-    assert_array_equal(pull_linear_terms(lifted).linear.dense()[-1], [200_000, 0, 0, 0, 1])
+    assert_array_equal(lifted.linear.dense()[:, -1], [-1, -1, 1])
+    assert not nonlinear_variables(lifted)[1][-1]
 
 
 def test_a_kink_on_very_many_paths_is_lifted():
