@@ -1,7 +1,6 @@
 """What this installation offers: its options and its evaluators."""
 
 from collections.abc import Iterator
-from importlib.util import find_spec
 from typing import NamedTuple
 
 
@@ -26,9 +25,10 @@ def describe_options() -> Iterator[Option]:
 
     common = settings_of(Options)
     for engine in (None, *ENGINE_NAMES):
-        if engine and not find_spec(f"minimaxipm._engines.{engine}"):
+        try:
+            settings = settings_of(load_engine(engine).options) if engine else common
+        except (ImportError, AttributeError):
             continue
-        settings = settings_of(load_engine(engine).options) if engine else common
         for name, setting in settings.items():
             if name == setting.name and (engine is None or setting != common.get(name)):
                 help, _, _, aliases = setting.declaration

@@ -60,14 +60,14 @@ def settings_of(kind: type[Options]) -> dict[str, Setting]:
 
 def parse_options(given: Mapping[str, object]) -> Options:
     """Names ignore case, values may be text, None stands for the default, and the last one wins."""
-    given = {name.lower(): value for name, value in given.items() if value is not None}
-    engine = str(settings_of(Options)["engine"].checked(given.get("engine", Options.engine)))
+    pairs = [(name.lower(), value) for name, value in given.items() if value is not None]
+    engine = str(settings_of(Options)["engine"].checked(dict(pairs).get("engine", Options.engine)))
     kind = load_engine(engine).options
     settings = settings_of(kind)
-    for name in given:
+    for name, _ in pairs:
         if name not in settings:
             raise InputError(_unknown_option(name, engine))
-    values = {settings[name].name: settings[name].checked(value) for name, value in given.items()}
+    values = {settings[name].name: settings[name].checked(value) for name, value in pairs}
     return kind(**values)  # type: ignore[arg-type]
 
 
