@@ -15,6 +15,8 @@ def exit_code() -> int:
         click.echo(f"minimaxipm: {error}", err=True)
     except MemoryError:
         click.echo("minimaxipm: out of memory", err=True)
+    except ImportError as error:  # which is how a want of memory shows while a library is mapped
+        click.echo(f"minimaxipm: out of memory, or not fully installed: {error}", err=True)
     else:
         return 0
     return 1

@@ -7,11 +7,15 @@ import contextlib
 import gc
 import os
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
-from minimaxipm import InputError, Result, __version__, solve_nl
+from minimaxipm import InputError, __version__
 from minimaxipm_cli import keywords
 from minimaxipm_cli.process import stop_requested
 from minimaxipm_cli.words import settings_in
+
+if TYPE_CHECKING:
+    from minimaxipm import Result
 
 
 def solve(
@@ -21,27 +25,26 @@ def solve(
     for_client = bool(words) and words[0] == "-AMPL"
     writes_sol = for_client or force_sol or sol_file is not None
     sol_file = f"{stub.removesuffix('.nl')}.sol" if sol_file is None else sol_file
-    has_model = os.path.isfile(nl_file)
+    has_model = os.path.exists(nl_file)
     if has_model and os.path.exists(sol_file) and os.path.samefile(nl_file, sol_file):
         raise InputError(f"cannot write {sol_file}: it is the model")
+    wantsol = keywords.WRITE_SOL
     try:
         settings = _settings(words[1:] if for_client else words, echo)
         wantsol = keywords.checked_wantsol(settings.pop("wantsol"))
-    except InputError:
-        _remove_earlier_answer(sol_file)
-        raise
-    writes_sol = writes_sol or bool(wantsol & keywords.WRITE_SOL)
-    if not os.path.exists(nl_file):
-        # Report the missing model, and not that the .sol file's folder is missing with it.
-        if writes_sol:
+    finally:
+        if writes_sol := writes_sol or bool(wantsol & keywords.WRITE_SOL):
             _remove_earlier_answer(sol_file)
-        writes_sol = False
 
+    from minimaxipm import solve_nl
+
+    # The imports are over, so collection can resume, on what the solve makes.
     gc.freeze()
     gc.enable()
     result = solve_nl(
         nl_file,
-        sol_file=sol_file if writes_sol else None,
+        # A missing model should be reported, and not the .sol file's folder missing with it.
+        sol_file=sol_file if writes_sol and has_model else None,
         callback=lambda _: stop_requested(),
         **settings,
     )
@@ -81,7 +84,7 @@ def _remove_earlier_answer(sol_file: str) -> None:
             os.remove(sol_file)
 
 
-def _print_answer(result: Result, wantsol: int) -> None:
+def _print_answer(result: "Result", wantsol: int) -> None:
     if wantsol & keywords.PRINT_PRIMALS:
         _print_column(("variable", "value"), result.variable_names, result.x)
     if wantsol & keywords.PRINT_DUALS:
