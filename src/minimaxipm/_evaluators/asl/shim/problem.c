@@ -32,10 +32,13 @@ static bool guarded(Problem *p, void (*step)(Problem *, const void *), const voi
     ASL *asl = cur_ASL = p->asl; /* ASL reports errors through this global */
     jmp_buf here;
     rescue = &here;
-    if (setjmp(here))
+    if (setjmp(here)) {
         p->out_of_memory = true;
-    else if (!p->out_of_memory)
+        /* ASL has already taken a slot for the block that it did not get, and would free that. */
+        if (asl->i.Mbnext) asl->i.Mbnext[-1] = NULL;
+    } else if (!p->out_of_memory) {
         step(p, argument);
+    }
     rescue = NULL;
     err_jmp = NULL; /* a call that fails leaves it pointing at a dead frame */
     return !p->out_of_memory;
@@ -196,6 +199,22 @@ void problem_jacobian_pattern(const Problem *p, ptrdiff_t *rows, ptrdiff_t *colu
 /* The Hessian. ASL's upper triangle by columns is our lower one by rows, and ends with the spare
  * variable's entries. */
 
+static double triangle(double order) { return order * (order + 1) / 2; }
+
+/* No fewer than the Hessian's entries: each of ASL's terms counts as dense in its variables. */
+static double most_hessian_entries(const ASL_pfgh *asl) {
+    double entries = 0;
+    for (range *term = asl->P.rlist.next; term != (range *)&asl->P.rlist; term = term->rlist.next)
+        entries += triangle(term->nv);
+    for (ps_func *row = asl->P.cps; row < asl->P.cps + n_con; row++)
+        for (int k = 0; k < row->ng; k++) {
+            int count = 0;
+            for (ograd *entry = row->g[k].og; entry; entry = entry->next) count++;
+            entries += triangle(count);
+        }
+    return fmin(entries, triangle(n_var));
+}
+
 static void set_up_hessian(Problem *p, const void *unused) {
     ASL *asl = p->asl;
     (void)unused;
@@ -224,7 +243,10 @@ static void evaluate_hessian(Problem *p, const void *argument) {
         memset(p->hessian, 0, p->sizes.hessian * sizeof(double));
 }
 
-bool problem_set_up_hessian(Problem *p) { return guarded(p, set_up_hessian, NULL); }
+bool problem_set_up_hessian(Problem *p) {
+    /* The size of a block wraps round at 4 GB, and ASL would write past its end. */
+    return most_hessian_entries((ASL_pfgh *)p->asl) < 5e8 && guarded(p, set_up_hessian, NULL);
+}
 
 bool problem_hessian(Problem *p, const double *x, const double *weights, double *entries) {
     if (!guarded(p, evaluate_jacobian, x) || !guarded(p, evaluate_hessian, weights)) return false;
