@@ -15,6 +15,7 @@ from minimaxipm._sparse import Pattern
 _SMALL_ORDER = 500
 # Operations per row up to which qdldl's plain loops beat feral's supernodes.
 _LOW_WORK = 5000
+_DENSE_DEGREE = 1000
 
 
 class Inertia(NamedTuple):
@@ -39,8 +40,13 @@ class Feral:
 
     def __init__(self, pattern: Pattern) -> None:
         self._order = pattern.shape[0]
-        self._matrix = _feral_matrix(pattern)
+        self._matrix = _feral_identity(pattern)
         self._solver = feral.Solver(parallel=False, ordering="amd", scaling="infnorm")
+        # feral orders the first matrix that it sees by a weighted matching, which takes quadratic
+        # time if a row is dense. On the identity it takes none.
+        degrees = pattern.row_counts + np.bincount(pattern.columns, minlength=self._order)
+        if degrees.max(initial=0) > _DENSE_DEGREE:
+            self._solver.factor(self._matrix)
 
     def factorize(self, values: Vector) -> Inertia:
         try:
@@ -123,13 +129,14 @@ def _fastest(pattern: Pattern) -> str:
         return Feral.name
     if pattern.size > order**2 / 8:
         return Lapack.name
-    heights = np.asarray(feral.analyze(_feral_matrix(pattern), ordering="amd").col_counts, float)
+    heights = np.asarray(feral.analyze(_feral_identity(pattern), ordering="amd").col_counts, float)
     return Qdldl.name if heights @ heights <= _LOW_WORK * order else Feral.name
 
 
-def _feral_matrix(pattern: Pattern) -> Any:
+def _feral_identity(pattern: Pattern) -> Any:
     starts, indices = pattern.row_starts.astype(np.int64), pattern.columns.astype(np.int64)
-    return feral.CscMatrix(pattern.shape[0], starts, indices, np.ones(pattern.size))
+    values = (pattern.rows == pattern.columns).astype(np.float64)
+    return feral.CscMatrix(pattern.shape[0], starts, indices, values)
 
 
 def _signs(pivots: Vector) -> Inertia:
