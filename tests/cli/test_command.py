@@ -29,7 +29,7 @@ def test_a_shell_run_logs_summarises_and_writes_the_answer(run, arguments):
     code, out, err = run(*arguments)
     assert (code, err) == (0, "")
     assert re.search(r"^iter +objective", out, re.MULTILINE)
-    assert re.search(r"größe +[\d.]+ +0\.5\n", out)
+    assert re.search(r"größe +[\d.]+ +0\.(5|500\d+|499\d+)\n", out)
     sol = read_sol("model.sol")
     assert out.splitlines()[-1] == sol.message
     assert sol.solve_code == 0

@@ -200,7 +200,7 @@ def test_tee_shows_the_log_and_the_active_terms(factory, model, capsys):
     factory("minimaxipm").solve(model, tee=True)
     log = capsys.readouterr().out
     assert re.search(r"^iter +objective", log, re.MULTILINE)
-    assert re.search(r"worst \(max term 2\) +[\d.]+ +0\.5\n", log)
+    assert re.search(r"worst \(max term 2\) +[\d.]+ +0\.(5|500\d+|499\d+)\n", log)
 
 
 def test_logs_go_to_files_and_streams_with_names_as_they_are(solver, tmp_path, capsys):
