@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from minimaxipm._describe import describe_evaluators, describe_options
     from minimaxipm._errors import InputError
+    from minimaxipm._minimax.call import minimax
     from minimaxipm._result import Progress, Result
     from minimaxipm._solve_nl import solve_nl
     from minimaxipm._status import Status
@@ -22,6 +23,7 @@ __all__ = [
     "Status",
     "describe_evaluators",
     "describe_options",
+    "minimax",
     "solve_nl",
 ]
 
@@ -32,6 +34,7 @@ _HOMES = {
     "Status": "_status",
     "describe_evaluators": "_describe",
     "describe_options": "_describe",
+    "minimax": "_minimax.call",
     "solve_nl": "_solve_nl",
 }
 

@@ -85,6 +85,10 @@ class SmoothTask(NamedTuple):
                 return _unsolved(Status.EVALUATION_ERROR, failure, point)
             point = neighbour
             monitor.warn(f"{failure}: started nearby instead")
+        if options.check_derivatives:
+            from minimaxipm._derivative_check import check_derivatives
+
+            check_derivatives(point, self.variable_names, self.row_names)
 
         multipliers = start.multipliers
         if options.warm_start and (multipliers is None or len(multipliers) != nlp.m):

@@ -1,0 +1,1 @@
+"""An evaluator made of a user's Python functions."""
