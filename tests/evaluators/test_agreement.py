@@ -119,6 +119,13 @@ def test_nested_defined_variables():
     assert_derivatives_match_differences(AslEvaluator(model), np.full(3, 0.3), np.ones(3))
 
 
+@pytest.mark.usefixtures("_shared_nodes")
+def test_terms_in_the_same_variables_with_and_without_a_defined_one():
+    shared = defined(sin(x * y))
+    model = nl_model(2, maximum(x, y) * x + shared * y, [Row(x * y + maximum(x, y) + shared)])
+    assert_agreement(model, points_near(model, 0))
+
+
 @pytest.mark.parametrize(
     "expression",
     [

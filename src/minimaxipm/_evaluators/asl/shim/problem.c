@@ -27,7 +27,7 @@ __attribute__((visibility("default"))) void mainexit_ASL(int code) {
     exit(code);
 }
 
-/* Runs a step. What is left of ASL's reasons to exit, on a file of our writing, is lack of memory. */
+/* Runs a step. On a file of our writing, ASL exits only for lack of memory. */
 static bool guarded(Problem *p, void (*step)(Problem *, const void *), const void *argument) {
     ASL *asl = cur_ASL = p->asl; /* ASL reports errors through this global */
     jmp_buf here;
