@@ -11,8 +11,8 @@ Trial = TypeVar("Trial")
 
 # Near a solution the decrease that is due falls below the error in evaluating the merit.
 _ROUNDING = 10 * sys.float_info.epsilon
-# Relative to the first step. A direction that is far too long needs more than a double's digits.
-_SHORTEST_STEP = 1e-20
+# A direction that is far too long needs more than a double's digits.
+_LEAST_SHARE = 1e-20
 
 
 def backtrack(
@@ -23,15 +23,16 @@ def backtrack(
     first: float,
     shrink: float,
     fraction: float,
+    least_share: float = _LEAST_SHARE,
 ) -> tuple[Trial, float]:
     """The first of the steps α = first·shrinkⁱ whose merit is at most reference + fraction·α·slope.
 
     `trial_at(α)` gives a trial and its merit, which rejects the step if it is not finite.
-    Returns the accepted trial and α.
+    Returns the accepted trial and α. Only steps above least_share·first are tried.
     """
     allowance = _ROUNDING * abs(reference)
     step = first
-    while step > _SHORTEST_STEP * first:
+    while step > least_share * first:
         trial, merit = trial_at(step)
         if math.isfinite(merit) and merit <= reference + fraction * step * slope + allowance:
             return trial, step

@@ -1,0 +1,26 @@
+"""Step 2.2: the Newton direction, and what the later steps need to know of it."""
+
+from typing import NamedTuple
+
+from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual
+from minimaxipm._sparse import Sparse
+
+
+class NewtonStep(NamedTuple):
+    direction: Direction
+    barrier_slope: float  # of Φ₁ without its penalty term, whose slope is -c‖G‖²
+    shift: float  # the multiple of I that was added to the Hessian
+
+
+def newton_step(
+    system: NewtonSystem, w: PrimalDual, hessian: Sparse, mu: float, merit: str
+) -> NewtonStep:
+    """The Hessian is shifted until it is positive definite where the linearised rows hold, as
+    OTR's A7 assumes. Φ₂ alone needs the true Newton direction, and has it wherever there is one.
+    """
+    matrix = system.matrix(w, hessian)
+    if merit != "residual" or system.solver.factorize(matrix).zero:
+        system.solver.factorize_for_descent(matrix)
+    direction = system.direction(w, mu)
+    slope = w.point.gradient @ direction.x - mu * (direction.gaps / w.gaps).sum()
+    return NewtonStep(direction, float(slope), system.solver.shift)
