@@ -30,6 +30,23 @@ class Record(NamedTuple):
     details: Mapping[str, float | str]
 
 
+class Minimum(NamedTuple):
+    """A local solution that a multistart found."""
+
+    fun: float
+    x: Vector
+    status: Status  # optimal, or nearly so
+    starts: tuple[int, ...]  # those that ended here; 0 is the given one
+
+
+class FailedStart(NamedTuple):
+    """A start of a multistart that reached no minimum."""
+
+    start: int
+    status: Status
+    reason: str
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     """The best point found, in the model's own variables, rows and units.
@@ -64,6 +81,9 @@ class Result:
     counts: Mapping[str, int]  # evaluations, by kind
     seconds: Mapping[str, float]  # by phase
     options: Mapping[str, bool | int | float | str]
+
+    minima: Sequence[Minimum] = ()  # of a multistart: the distinct ones, best first
+    failed_starts: Sequence[FailedStart] = ()
 
     _multipliers: Vector  # of the lifted model, for a warm start
 

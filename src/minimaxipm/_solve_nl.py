@@ -80,7 +80,8 @@ def _solve(file: NlFile, names: Names, start: Start, options: Options, monitor: 
             monitor.warn(
                 f"solved the relaxation: {file.integer_count} integer variables were relaxed"
             )
-        return run(NlTask(file.model, names, options.derivatives), start, options, monitor)
+        task = NlTask(file.model, names, options.derivatives)
+        return run(task, start, options, monitor, maximise=file.model.maximise)
     except UnsupportedError as cause:
         status, reason = Status.UNSUPPORTED, str(cause)
     except MemoryError:

@@ -1,5 +1,6 @@
 """The iteration log, printed as the solve goes."""
 
+from minimaxipm._report.terminal import show
 from minimaxipm._result import Record
 
 _ROWS_PER_HEADING = 25
@@ -13,7 +14,7 @@ class Log:
 
     def note(self, text: str) -> None:
         if self._enabled:
-            print(text, flush=True)
+            show(text)
 
     def row(self, record: Record) -> None:
         if not self._enabled:

@@ -1,14 +1,18 @@
 """A few lines on how a solve ended."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from minimaxipm._arrays import Indices
+from minimaxipm._report.terminal import printable
 from minimaxipm._result import Result
 
 _MOST_LISTED = 12
 
 
-def summary(result: Result) -> str:
-    lines = [
+def summary(result: Result) -> list[str]:
+    return [
         "",
         f"Status       {result.status}",
         *([f"             {result.reason}"] if result.reason else []),
@@ -18,23 +22,49 @@ def summary(result: Result) -> str:
         f"complementarity {result.complementarity:.1e}",
         *(f"Warning      {warning}" for warning in result.warnings),
         *_active_functions(result),
+        *_minima(result),
     ]
-    return "\n".join(lines)
+
+
+def heaviest_first(result: Result) -> Indices:
+    """The active functions."""
+    return result.active[np.argsort(-result.weights[result.active], kind="stable")]
 
 
 def _active_functions(result: Result) -> list[str]:
-    active = result.active
+    active = heaviest_first(result)
     if not len(active):
         return []
-    heaviest = active[np.argsort(-result.weights[active], kind="stable")[:_MOST_LISTED]]
-    names = [result.function_names[j] for j in heaviest]
+    listed = active[:_MOST_LISTED]
+    names = [printable(result.function_names[j]) for j in listed]
     width = max(map(len, [*names, "function"]))
-    lines = [
+    return [
         f"Active       {len(active)} of {len(result.values)} functions",
         f"  {'function':{width}} {'value':>16} {'weight':>12}",
+        *(
+            f"  {name:{width}} {result.values[j]:16.9g} {result.weights[j]:12.6g}"
+            for name, j in zip(names, listed, strict=True)
+        ),
+        *_rest(active, "of no greater weight"),
     ]
-    for name, j in zip(names, heaviest, strict=True):
-        lines.append(f"  {name:{width}} {result.values[j]:16.9g} {result.weights[j]:12.6g}")
-    if len(active) > len(heaviest):
-        lines.append(f"  and {len(active) - len(heaviest)} more, of no greater weight")
-    return lines
+
+
+def _minima(result: Result) -> list[str]:
+    if not result.minima:
+        return []
+    reached = sum(len(minimum.starts) for minimum in result.minima)
+    return [
+        f"Minima       {len(result.minima)} distinct, "
+        f"from {reached} of {result.options['multistart']} starts",
+        f"  {'objective':>16} {'starts':>8}  status",
+        *(
+            f"  {minimum.fun:16.9g} {len(minimum.starts):8}  {minimum.status}"
+            for minimum in result.minima[:_MOST_LISTED]
+        ),
+        *_rest(result.minima, "no better"),
+    ]
+
+
+def _rest(items: Sequence[object] | Indices, how: str) -> list[str]:
+    unlisted = len(items) - _MOST_LISTED
+    return [f"  and {unlisted} more, {how}"] if unlisted > 0 else []

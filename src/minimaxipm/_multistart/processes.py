@@ -1,0 +1,113 @@
+"""Local worker processes, each waited on by a thread.
+
+ProcessPoolExecutor will not do: one killed process breaks it for all, it cannot stop a running
+start, and its processes either fork or run the caller's script again.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+
+from minimaxipm._errors import InputError
+from minimaxipm._multistart.job import Job
+from minimaxipm._multistart.parcel import Parcel
+from minimaxipm._result import Result
+
+# The caller's search path comes first, so that the worker imports what the caller did.
+_PROGRAM = (
+    "import sys; sys.path[:] = sys.argv[1:]; "
+    "from minimaxipm._multistart.worker import serve; serve()"
+)
+
+
+class Processes:
+    """A process is started when a start finds none idle."""
+
+    def __init__(self, job: Job, parcel: Parcel) -> None:
+        self._job, self._parcel = job, parcel
+        self._threads = ThreadPoolExecutor(job.options.workers)
+        self._own = threading.local()
+        self._started: list[_Process] = []
+        self._is_closed = False
+        self._lock = threading.Lock()
+
+    def submit(self, number: int) -> Future[Result]:
+        return self._threads.submit(self._solve, number)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        with self._lock:
+            self._is_closed = True
+        for process in self._started:
+            process.kill()
+        self._threads.shutdown()
+        for process in self._started:
+            process.release()
+
+    def _solve(self, number: int) -> Result:
+        try:
+            process = self._process()
+        except OSError as error:
+            return self._job.failure(f"no worker could be started: {error}")
+        try:
+            reply = process.ask(number)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            process.release()
+            return self._job.failure(f"its worker was lost ({process.ending})")
+        if isinstance(reply, InputError):
+            raise reply
+        return reply
+
+    def _process(self) -> "_Process":
+        process: _Process | None = getattr(self._own, "process", None)
+        if process is None or process.poll() is not None:
+            with self._lock:
+                if self._is_closed:
+                    raise OSError("the search is over")
+                process = self._own.process = _Process(self._parcel)
+                self._started.append(process)
+        return process
+
+
+class _Process(subprocess.Popen[bytes]):
+    def __init__(self, parcel: Parcel) -> None:
+        # Out of the terminal's reach: Ctrl-C is for the caller, which then ends its workers.
+        super().__init__(
+            [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._unsent = [parcel]
+
+    def ask(self, number: int) -> Result | InputError:
+        assert self.stdin and self.stdout
+        for request in (*self._unsent, number):
+            pickle.dump(request, self.stdin)
+        self.stdin.flush()
+        self._unsent = []
+        reply: Result | InputError = pickle.load(self.stdout)
+        return reply
+
+    def kill(self) -> None:
+        """Along with any program that the user's functions have started."""
+        if sys.platform != "win32" and self.poll() is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self.pid, signal.SIGKILL)
+        super().kill()
+
+    def release(self) -> None:
+        """Closes the pipes, which ends a worker that still runs, and waits for it."""
+        with contextlib.suppress(OSError):
+            self.__exit__(None, None, None)
+
+    @property
+    def ending(self) -> str:
+        code = self.wait()
+        return f"signal {-code}" if code < 0 else f"exit code {code}"

@@ -1,0 +1,88 @@
+"""The result as strict JSON. docs/results.md defines the format, field by field."""
+
+import json
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from minimaxipm import __version__
+from minimaxipm._arrays import Vector
+from minimaxipm._result import Result
+
+# Fields may be added. One that is removed, renamed or changed in meaning needs a new version.
+_FORMAT_VERSION = 1
+
+
+def json_document(result: Result) -> str:
+    """ASCII, with a line for each of the outermost fields."""
+    lines = (
+        f'  "{name}": {json.dumps(value, allow_nan=False)}'
+        for name, value in _fields(result).items()
+    )
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def _fields(result: Result) -> dict[str, object]:
+    return {
+        "format": "minimaxipm-result",
+        "format_version": _FORMAT_VERSION,
+        "solver_version": __version__,
+        "status": result.status.value,
+        "code": result.status.code,
+        "reason": result.reason,
+        "warnings": list(result.warnings),
+        "objective": _scalar(result.fun),
+        "iterations": result.nit,
+        "residuals": {
+            "violation": _scalar(result.violation),
+            "stationarity": _scalar(result.stationarity),
+            "complementarity": _scalar(result.complementarity),
+        },
+        "evaluations": {
+            kind: result.counts.get(kind, 0) for kind in ("values", "jacobian", "hessian")
+        },
+        "seconds": {"total": sum(result.seconds.values()), "phases": _scalars(result.seconds)},
+        "options": _scalars(result.options),
+        "variables": {
+            "names": list(result.variable_names),
+            "values": _numbers(result.x),
+            "lower_duals": _numbers(result.lower_duals),
+            "upper_duals": _numbers(result.upper_duals),
+        },
+        "constraints": {"names": list(result.constraint_names), "duals": _numbers(result.duals)},
+        "functions": {
+            "names": list(result.function_names),
+            "values": _numbers(result.values),
+            "weights": _numbers(result.weights),
+            "active": result.active.tolist(),
+        },
+        "minima": [
+            {
+                "status": minimum.status.value,
+                "code": minimum.status.code,
+                "objective": _scalar(minimum.fun),
+                "starts": list(minimum.starts),
+                "x": _numbers(minimum.x),
+            }
+            for minimum in result.minima
+        ],
+        "failed_starts": [
+            {"start": start, "status": status.value, "code": status.code, "reason": reason}
+            for start, status, reason in result.failed_starts
+        ],
+    }
+
+
+def _scalar(value: object) -> object:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _scalars(values: Mapping[str, object]) -> dict[str, object]:
+    return {name: _scalar(value) for name, value in values.items()}
+
+
+def _numbers(vector: Vector) -> object:
+    numbers = vector.astype(object)
+    numbers[~np.isfinite(vector)] = None
+    return numbers.tolist()
