@@ -73,10 +73,10 @@ class Positive(Barrier):
         return 1 / (t * (t + 1))
 
     def stiffness(self, t: Vector) -> Vector:
-        return np.asarray((2 * t + 1) * self.force(t) ** 2)
+        return (2 * t + 1) * self.force(t) ** 2
 
     def least_clearance(self, ratios: Vector) -> Vector:
-        return 2 * ratios / (1 + np.sqrt(1 + 4 * ratios))
+        return np.asarray(2 * ratios / (1 + np.sqrt(1 + 4 * ratios)))
 
 
 class Bounded(Barrier):

@@ -16,6 +16,9 @@ from minimaxipm._engines.primal.options import PrimalOptions
 from minimaxipm._engines.protocol import Breakdown, Iterate
 from minimaxipm._problem import Problem, Start
 
+# Steps in a row that lower neither B nor μ. A few may still lower g, below the rounding of B.
+_MOST_IDLE_STEPS = 10
+
 
 def iterates(
     problem: Problem, start: Start, options: PrimalOptions, note: Callable[[str], None]
@@ -23,7 +26,7 @@ def iterates(
     model = GeneralisedMinimax(problem)  # Step 1
     barrier = BarrierFunction(model, BARRIERS[options.barrier])
     directions = Directions(model, options, note)
-    point, mu, alpha = problem.at(start.x), options.mu_init, 0.0
+    point, mu, alpha, idle = problem.at(start.x), options.mu_init, 0.0, 0
     for k in count(1):
         here = barrier.at(point, mu)  # Step 2
         if not np.isfinite(here.value):
@@ -38,9 +41,11 @@ def iterates(
 
         there, alpha = _search(model, barrier, here, g, step.x, options)  # Step 6
         # Once rounding hides all descent, B is minimised for this μ whatever is left of g.
-        slope = np.linalg.norm(barrier.gradient(there)) if there.value < here.value else 0.0
-        point, mu = there.point, next_mu(there, float(slope), k, options)  # Step 7
-        if mu == here.mu and (point.x == here.point.x)[model.x].all():
+        has_fallen = there.value < here.value
+        slope = float(np.linalg.norm(barrier.gradient(there))) if has_fallen else 0.0
+        point, mu = there.point, next_mu(there, slope, k, options)  # Step 7
+        idle = 0 if has_fallen or mu < here.mu else idle + 1
+        if idle > _MOST_IDLE_STEPS:
             raise Breakdown("no step lowers the barrier function, and mu can fall no further")
 
 

@@ -51,8 +51,8 @@ class PrimalOptions(Options):
     restart_cosine: float = option(
         1e-10, "ε₀: least cosine of the angle between a direction and -g.", within=FRACTION
     )
-    restart_shortest: float = option(1e-30, "Least ‖d‖/‖g‖ of a direction.", within=FRACTION)
-    restart_longest: float = option(1e30, "Largest ‖d‖/‖g‖ of a direction.", within=Interval(1))
+    restart_shortest: float = option(1e-50, "Least ‖d‖/‖g‖ of a direction.", within=FRACTION)
+    restart_longest: float = option(1e50, "Largest ‖d‖/‖g‖ of a direction.", within=Interval(1))
     max_step: float = option(1.0, "Δ: longest step, over max(1, ‖x‖).", within=POSITIVE)
     armijo_fraction: float = option(
         1e-4,
