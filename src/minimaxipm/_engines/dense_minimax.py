@@ -21,7 +21,7 @@ class DenseMinimax:
     def __init__(self, problem: Problem, engine: str) -> None:
         if obstacle := _obstacle(problem):
             raise UnsupportedError(
-                f"engine={engine} minimises one unconstrained maximum, "
+                f"the {engine} engine minimises one unconstrained maximum, "
                 f"but the model has {obstacle}; use engine=ipm"
             )
         assert problem.levels.weights is not None
