@@ -23,6 +23,8 @@ _MOST_HESSIAN_TESTS = 400
 _OWN_SHARE = 1e-4
 _ROW_SHARE = 1e-8
 _ERROR_MARGIN = 10.0
+# Single precision hides a slope of this share of the value, even over the longest step.
+_HIDDEN_SHARE = 1e-6
 
 
 class _Mismatch(NamedTuple):
@@ -39,10 +41,13 @@ def check_derivatives(
     point: Point, variable_names: Sequence[str], row_names: Sequence[str]
 ) -> None:
     """Raises `InputError` for the first wrong entry of the Jacobian, or else of a Hessian."""
-    evaluator, x, bounds = point.nlp.evaluator, point.x, point.nlp.bounds
+    evaluator, x, (lower, upper) = point.nlp.evaluator, point.x, point.nlp.bounds
+    # The levels stay: their slopes of 1 would drown those of a function in tiny units.
+    is_users = np.arange(len(x)) < len(variable_names)
+    bounds = np.where(is_users, lower, x), np.where(is_users, upper, x)
 
     def variable(column: int) -> str:
-        return variable_names[column] if column < len(variable_names) else "a level"
+        return variable_names[column] if is_users[column] else "a level"
 
     def function(row: int) -> str:
         return row_names[row] if row < len(row_names) else "the objective"
@@ -94,6 +99,10 @@ def _mismatch(stencil: Stencil, matrix: Sparse) -> _Mismatch | None:
             if not is_wrong.any():
                 return None
         slopes, errors = line.refined()
+        # A row that does not move at all may be rounded more coarsely than this line shows.
+        noise = stencil.along(stencil.movable).refined().errors
+        hidden = np.maximum(noise, _HIDDEN_SHARE * np.maximum(1.0, np.abs(stencil.here)))
+        errors = np.where(slopes == 0, np.maximum(errors, hidden), errors)
         is_wrong &= np.abs(slopes - given) > allowed + _ERROR_MARGIN * errors
         if not is_wrong.any():
             return None

@@ -73,7 +73,8 @@ class Estimator:
             line = stencil.along(columns)
             slopes = self._plain(line)[part.rows] / line.direction[part.columns]
             parts.append(Entries(part.rows, part.columns, slopes))
-        jacobian, line = Entries.joined(parts), stencil.along(stencil.movable)
+        # Reversed, so that the variables move in other proportions than within any group.
+        jacobian, line = Entries.joined(parts), stencil.along(stencil.movable[::-1])
         terms = jacobian.values * line.direction[jacobian.columns]
         expected, sizes = (sums(jacobian.rows, t, len(stencil.here)) for t in (terms, abs(terms)))
         allowed = _WORST_PLAIN_ERROR * np.maximum(sizes, min(1.0, largest(sizes)))
