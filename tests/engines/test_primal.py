@@ -127,6 +127,15 @@ def test_a_large_sparse_system_of_equations(tmp_path, summed):
     assert_optimum(solve_nl(tmp_path / "b.nl", engine="primal"), 0)
 
 
+@pytest.mark.parametrize("outer", [lambda worst: worst, lambda worst: 1e4 * exp(worst)])
+def test_thousands_of_functions_under_one_level(solve, outer):
+    """The best line through t² on [-1, 1] errs by 1/2. Each function adds μ to the duality gap."""
+    worst = maximum(*(abs(x + t * y - t**2) for t in np.linspace(-1, 1, 1501).tolist()))
+    result = solve(2, outer(worst), start=[4, 1])
+    assert result.status is Status.OPTIMAL
+    assert_allclose(result.x[0], 0.5, rtol=1e-5)
+
+
 @pytest.mark.parametrize("barrier", ["log", "positive", "bounded"])
 def test_mu_never_rises_and_each_step_lowers_the_barrier_function(barrier):
     """Inequality (36)."""

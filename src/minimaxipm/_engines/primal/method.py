@@ -43,7 +43,7 @@ def iterates(
         # Once rounding hides all descent, B is minimised for this μ whatever is left of g.
         has_fallen = there.value < here.value
         slope = float(np.linalg.norm(barrier.gradient(there))) if has_fallen else 0.0
-        point, mu = there.point, next_mu(there, slope, k, options)  # Step 7
+        point, mu = there.point, next_mu(problem, there, slope, k, options)  # Step 7
         idle = 0 if has_fallen or mu < here.mu else idle + 1
         if idle > _MOST_IDLE_STEPS:
             raise Breakdown("no step lowers the barrier function, and mu can fall no further")
@@ -67,14 +67,17 @@ def _search(
         return trial, np.inf if is_dead_end else trial.value
 
     longest = options.max_step * max(1.0, float(np.linalg.norm(here.point.x[model.x])))
-    return backtrack(
-        trial_at,
-        here.value,
-        float(g @ d),
-        first=longest / max(longest, float(np.linalg.norm(d))),
-        shrink=options.step_shrink,
-        fraction=options.armijo_fraction,
-    )
+    try:
+        return backtrack(
+            trial_at,
+            here.value,
+            float(g @ d),
+            first=longest / max(longest, float(np.linalg.norm(d))),
+            shrink=options.step_shrink,
+            fraction=options.armijo_fraction,
+        )
+    except Breakdown:  # as where x already minimises B; a lower μ may lead on
+        return here, 0.0
 
 
 def _multipliers(model: GeneralisedMinimax, here: Sample, change: Vector) -> Vector:

@@ -15,8 +15,8 @@ from minimaxipm._sparse import Pattern, Sparse
 
 def outside_class(obstacle: str) -> UnsupportedError:
     return UnsupportedError(
-        "engine=primal minimises a convex increasing function of maxima, with no constraints, "
-        f"but {obstacle}; use engine=ipm"
+        "the primal engine minimises a convex increasing function of maxima, with no "
+        f"constraints, but {obstacle}; use engine=ipm"
     )
 
 

@@ -4,9 +4,12 @@ import sys
 
 from minimaxipm._engines.primal.barrier_function import Sample
 from minimaxipm._engines.primal.options import PrimalOptions
+from minimaxipm._problem import Problem
 
 
-def next_mu(reached: Sample, slope: float, k: int, options: PrimalOptions) -> float:
+def next_mu(
+    problem: Problem, reached: Sample, slope: float, k: int, options: PrimalOptions
+) -> float:
     """`slope` is ‖g‖ at the end of step k.
 
     The paper writes the g before the step. That one holds the last change of μ, so it is never
@@ -20,12 +23,13 @@ def next_mu(reached: Sample, slope: float, k: int, options: PrimalOptions) -> fl
         wanted = min(steady, max(square, 0.01**k))  # (38)
     else:
         wanted = mu
+    floor = _floor(problem, abs(reached.point.objective), options)
     # Under a level with many functions g can be tiny far from a solution, and μ never rises again.
-    return min(mu, max(wanted, options.mu_least_factor * mu, _floor(reached, options)))
+    return min(mu, max(wanted, options.mu_least_factor * mu, floor))
 
 
-def _floor(reached: Sample, options: PrimalOptions) -> float:
+def _floor(problem: Problem, size: float, options: PrimalOptions) -> float:
     """That of (37), but low enough for the duality gap, which is up to μ for each function."""
-    size = abs(reached.point.objective)
-    within_tol = options.tol * max(1.0, size) / max(1, len(reached.u))
+    unit = min(1.0, problem.objective_scale)  # the gap is judged both scaled and unscaled
+    within_tol = options.tol * max(unit, size) / max(1, problem.m)
     return max(min(options.mu_min, within_tol), 10 * sys.float_info.epsilon * size)

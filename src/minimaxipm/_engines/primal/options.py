@@ -36,7 +36,7 @@ class PrimalOptions(Options):
     )
     mu_procedure: str = option("b", "The rule that lowers μ.", choices=("a", "b"))
     mu_least_factor: float = option(
-        0.01, "Least factor on μ in one iteration; the paper's is 0.", within=Interval(0, 1, "[)")
+        0.1, "Least factor on μ in one iteration; the paper's is 0.", within=Interval(0, 1, "[)")
     )
     mu_shrink: float = option(0.85, "λ: procedure A's factor on a large μ.", within=FRACTION)
     mu_harmonic_rate: float = option(
