@@ -8,7 +8,7 @@ from minimaxipm._engines.two_merits.merits import residual_merit, squared_violat
 from minimaxipm._engines.two_merits.options import TwoMeritOptions
 
 # Not in the papers. A barrier problem may have no minimum, or none within reach of the arithmetic.
-_MOST_INNER_ITERATIONS = 20
+_MOST_INNER_ITERATIONS = 10
 # The duality gap at the least μ, over tol.
 _LEAST_GAP = 0.1
 

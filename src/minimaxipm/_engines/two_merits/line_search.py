@@ -15,10 +15,12 @@ from minimaxipm._engines.two_merits.newton import NewtonStep
 from minimaxipm._engines.two_merits.options import TwoMeritOptions
 from minimaxipm._engines.two_merits.penalty_rule import Penalty
 
-# Neither of these is in the papers.
+# None of these is in the papers.
 # Φ₂ must accept this share of the step. It crawls along curved valleys, and a shifted or
 # approximate Hessian gives it no descent direction at all.
 _LEAST_RESIDUAL_SHARE = 0.2
+# A step on Φ₂ that is shorter than this has met a bound or a singular Newton matrix.
+_JAMMED = 1e-8
 # The length of a step from a shifted Hessian is arbitrary, so it is held to this times max(1, ‖x‖).
 _LONGEST_SHIFTED_STEP = 0.5
 
@@ -96,6 +98,8 @@ class LineSearch(NamedTuple):
         direction, mu, options = newton.direction, self.barrier.mu, self.options
         reference = residual_merit(self.system, w, mu)
         longest_dual = options.boundary_fraction * step_to_boundary(w.duals, direction.duals)
+        first = min(self._longest_primal_step(w, newton), longest_dual)
+        least_share = _LEAST_RESIDUAL_SHARE if options.merit == "both" else 0.0
 
         def trial_at(length: float) -> tuple[PrimalDual, float]:
             trial = _dual_moved(_primal_moved(w, direction, length), direction, length)
@@ -105,10 +109,10 @@ class LineSearch(NamedTuple):
             trial_at,
             reference,
             -2 * reference,
-            first=min(self._longest_primal_step(w, newton), longest_dual),
+            first=first,
             shrink=options.step_shrink,
             fraction=options.armijo_fraction,
-            least_share=_LEAST_RESIDUAL_SHARE if options.merit == "both" else np.spacing(1.0),
+            least_share=max(least_share, _JAMMED / max(first, _JAMMED)),
         )
         return Step(trial, "residual", length)
 

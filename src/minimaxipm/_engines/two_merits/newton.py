@@ -2,8 +2,13 @@
 
 from typing import NamedTuple
 
+from minimaxipm._arrays import largest
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual
 from minimaxipm._sparse import Sparse
+
+# A step this many times as long as x comes from a pivot that is zero but for rounding.
+_ABSURD_LENGTH = 1e8
+_SHIFT_IF_SINGULAR = 1e-4
 
 
 class NewtonStep(NamedTuple):
@@ -22,5 +27,8 @@ def newton_step(
     if merit != "residual" or system.solver.factorize(matrix).zero:
         system.solver.factorize_for_descent(matrix)
     direction = system.direction(w, mu)
+    if largest(direction.x) > _ABSURD_LENGTH * max(1.0, largest(w.point.x)):
+        system.solver.factorize_for_descent(matrix, max(system.solver.shift, _SHIFT_IF_SINGULAR))
+        direction = system.direction(w, mu)
     slope = w.point.gradient @ direction.x - mu * (direction.gaps / w.gaps).sum()
     return NewtonStep(direction, float(slope), system.solver.shift)

@@ -20,7 +20,7 @@ class TwoMeritOptions(Options):
     )
     mu_init: float = option(1.0, MU_INIT_HELP, within=NON_NEGATIVE)
     mu_tolerance: float = option(
-        0.9, "η: μ falls once the perturbed residual is below ημ.", within=FRACTION
+        0.5, "η: μ falls once the perturbed residual is below ημ.", within=FRACTION
     )
     mu_acceleration: float = option(
         6.0, "Power by which μ falls faster close to the central path.", within=NON_NEGATIVE

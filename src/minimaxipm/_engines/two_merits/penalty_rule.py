@@ -2,6 +2,8 @@
 
 from minimaxipm._engines.two_merits.options import TwoMeritOptions
 
+_ROUNDING = 1e-24  # a ‖G‖² below this counts as 0
+
 
 class Penalty:
     def __init__(self, options: TwoMeritOptions) -> None:
@@ -28,4 +30,4 @@ class Penalty:
 
     def _falls_short(self, demand: float, squared_violation: float) -> bool:
         # With G = 0, c has no effect and Φ₁ descends anyway: OTR's Lemma 3.2, AR's Lemma 2.
-        return squared_violation > 0 and demand > self.c * squared_violation
+        return squared_violation > _ROUNDING and demand > self.c * squared_violation
