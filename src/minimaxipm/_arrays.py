@@ -16,6 +16,11 @@ def largest(vector: Vector) -> float:
     return float(np.abs(vector).max(initial=0.0))
 
 
+def irregular(count: int) -> Vector:
+    """The same numbers in [-1, 1] every time, with no pattern that a model's symmetry could share."""
+    return np.sin(np.arange(1.0, count + 1) ** 2)
+
+
 def offsets(counts: Indices) -> Indices:
     """Where each run starts when runs of these lengths are laid end to end, then their total."""
     starts = np.zeros(len(counts) + 1, dtype=np.intp)

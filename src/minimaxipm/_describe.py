@@ -25,10 +25,7 @@ def describe_options() -> Iterator[Option]:
 
     common = settings_of(Options)
     for engine in (None, *ENGINE_NAMES):
-        try:
-            settings = settings_of(load_engine(engine).options) if engine else common
-        except (ImportError, AttributeError):
-            continue
+        settings = settings_of(load_engine(engine).options) if engine else common
         for name, setting in settings.items():
             if name == setting.name and (engine is None or setting != common.get(name)):
                 help, _, _, aliases = setting.declaration

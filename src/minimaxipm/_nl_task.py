@@ -1,6 +1,7 @@
 """An .nl model: lifted and solved, then answered in its own variables and rows."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,11 +12,17 @@ from minimaxipm._monitor import Monitor
 from minimaxipm._names import LazyNames
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.names import Names
-from minimaxipm._optimality import LOOSEST_VIOLATION, violation
+from minimaxipm._optimality import (
+    LOOSEST_RESIDUAL,
+    LOOSEST_VIOLATION,
+    gradient_jumps,
+    residuals,
+    violation,
+)
 from minimaxipm._options import Options
-from minimaxipm._problem import Bounds, Nlp, Start
+from minimaxipm._problem import Bounds, Nlp, Point, Start
 from minimaxipm._reformulate.levels import find_epigraph
-from minimaxipm._reformulate.lift import lift
+from minimaxipm._reformulate.lift import Lifting, lift
 from minimaxipm._reformulate.linear_terms import nonlinear_variables, pull_linear_terms
 from minimaxipm._result import Result
 from minimaxipm._status import Status
@@ -29,15 +36,19 @@ class NlTask:
     def __init__(self, model: Model, names: Names, derivatives: str) -> None:
         self._model, self._names, self._derivatives = model, names, derivatives
         self.bounds = Bounds(model.lower, model.upper)
-        self._lifting = lift(model)
-        self._lifted = lifted = pull_linear_terms(self._lifting.model)
+        self._lifting = lifting = lift(model)
+        lifted = pull_linear_terms(lifting.model)
         evaluator, self._evaluator_name = evaluator_for(lifted, derivatives)
-        nlp = _nlp(lifted, evaluator)
-        epigraph = find_epigraph(
-            lifted.linear, *nonlinear_variables(lifted), nlp.sense, nlp.bounds, nlp.row_bounds
+        self._nlp = nlp = _nlp(lifted, evaluator)
+        self._smooth = SmoothTask(
+            nlp,
+            find_epigraph(
+                lifted.linear, *nonlinear_variables(lifted), nlp.sense, nlp.bounds, nlp.row_bounds
+            ),
+            names.variables,
+            LazyNames(nlp.m, partial(_lifted_row_name, names, lifting)),
+            partial(_failure, names, lifting),
         )
-        row_names = LazyNames(lifted.constraint_count, self._lifted_row_name)
-        self._smooth = SmoothTask(nlp, epigraph, names.variables, row_names, self._failure)
 
     def __reduce__(self) -> tuple[type["NlTask"], tuple[Model, Names, str]]:
         # ASL's memory cannot travel, so another process builds its own.
@@ -46,88 +57,107 @@ class NlTask:
     def solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """`start` has the model's variables, and multipliers for its own or the lifted rows."""
         monitor.note(f"Derivatives by {self._evaluator_name}")
-        if self._lifting.model is self._model:
-            result = self._smooth.solve(start, options, monitor)
-        else:
-            with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
+            if self._lifting.model is self._model:
+                result = self._smooth.solve(start, options, monitor)
+            else:
                 result = self._solve_lifted(start, options, monitor)
-        return self._with_kept_kinks(result) if len(self._lifting.kept) else result
+            return self._with_kept_kinks(result) if len(self._lifting.kept) else result
 
     def _solve_lifted(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """A level can come to rest above its term, where its slope vanishes, as in max(…)³.
 
-        The model as written then has another value, and the solve goes on from there.
+        The model as written then has other values, and the solve goes on from there.
         """
-        original = _nlp(self._model, evaluator_for(self._model, self._derivatives)[0])
+        original = _nlp(self._model, self._evaluator(self._model))
         for _ in range(_MOST_SOLVES):
-            result = self._smooth.solve(self._lifted_start(start), options, monitor)
+            lifted_start = Start(self._tight(start.x), self._lifted_multipliers(start.multipliers))
+            result = self._smooth.solve(lifted_start, options, monitor)
             point = original.at(result.x)
-            fun, excess = original.sense * point.objective, violation(point)
-            agrees = abs(fun - result.fun) <= max(1e-6, options.tol) * max(1.0, abs(fun))
-            is_confirmed = agrees and excess <= LOOSEST_VIOLATION
-            if is_confirmed or result.status.code >= Status.INFEASIBLE.code:
+            is_sound = result.status.code >= Status.INFEASIBLE.code or self._holds(result, point)
+            if is_sound or not point.is_defined:
                 break
             start = Start(result.x)
-        else:
-            reason = "The answer of the lifted model does not hold in the model as written."
+        if not is_sound:
+            cause = "has other values" if point.is_defined else "is undefined"
+            reason = f"At the answer of the lifted model, the model as written {cause}."
             result = replace(result, status=Status.FAILED, reason=reason)
         return replace(
             result,
-            fun=fun,
-            violation=excess,
+            fun=original.sense * point.objective,
+            violation=violation(point),
             duals=self._lifting.restore_duals(result.duals),
             constraint_names=self._names.constraints,
         )
 
-    def _lifted_start(self, start: Start) -> Start:
-        lifted, multipliers = self._lifted, start.multipliers
-        x = np.append(self.bounds.clip(start.x), np.zeros(lifted.variable_count - len(start.x)))
-        if multipliers is not None and len(multipliers) != lifted.constraint_count:
-            known = multipliers[: self._model.constraint_count]
-            multipliers = np.append(known, np.full(lifted.constraint_count - len(known), np.nan))
-        return Start(self._lifting.tight_levels(x, self._smooth.nlp.evaluator.values), multipliers)
+    def _holds(self, result: Result, original: Point) -> bool:
+        """Whether the model as written is feasible, as good, and tight in the same rows."""
+        allowed = max(1e-6, result.complementarity * 100) * max(1.0, abs(result.fun))
+        tight = residuals(self._nlp.at(self._tight(result.x)), result._multipliers)
+        return (
+            abs(original.nlp.sense * original.objective - result.fun) <= allowed
+            and violation(original) <= LOOSEST_VIOLATION
+            and tight.complementarity <= LOOSEST_RESIDUAL
+        )
+
+    def _tight(self, x: Vector) -> Vector:
+        """The lifted variables, with each level at the value of its term."""
+        lifted = np.append(self.bounds.clip(x), np.zeros(self._nlp.n - len(x)))
+        return self._lifting.tight_levels(lifted, self._nlp.evaluator.values)
+
+    def _lifted_multipliers(self, multipliers: Vector | None) -> Vector | None:
+        if multipliers is None or len(multipliers) == self._nlp.m:
+            return multipliers
+        known = multipliers[: self._model.constraint_count]
+        return np.append(known, np.full(self._nlp.m - len(known), np.nan))
 
     def _with_kept_kinks(self, result: Result) -> Result:
         warning = (
-            f"max, min or abs in {self._listed(self._lifting.kept)} cannot be lifted exactly, "
-            "and was solved as written"
+            f"max, min or abs in {_listed(self._names, self._lifting.kept)} cannot be lifted "
+            "exactly, and was solved as written"
         )
         result = replace(result, warnings=(*result.warnings, warning))
-        on_kink = self._lifting.rows_on_a_kink(
-            result.x, lambda model, x: evaluator_for(model, self._derivatives)[0].values(x)
-        )
-        # With no objective there is nothing to claim but feasibility, which needs no gradient.
-        has_objective = len(self._smooth.nlp.gradient_columns) > 0
-        if not (len(on_kink) and result.success and has_objective):
+        if not result.success:
+            return result
+        rows = self._lifting.rows_on_a_kink(result.x, lambda of, x: self._evaluator(of).values(x))
+        if not len(rows):
+            return result
+        if not gradient_jumps(self._nlp.at(self._tight(result.x)), result._multipliers):
             return result
         reason = (
-            f"The point lies on a kink in {self._listed(on_kink)}, "
-            "and the optimality conditions were checked on one side of it only."
+            f"The point lies on a kink in {_listed(self._names, rows)}, "
+            "and the optimality conditions hold on one side of it only."
         )
         return replace(result, status=Status.NEARLY_OPTIMAL, reason=reason)
 
-    def _failure(self, x: Vector) -> str:
-        from minimaxipm._evaluators.batched import describe_failure
-
-        if (found := describe_failure(self._lifted, x)) is None:
-            return "the model or one of its derivatives is not finite"
-        row, cause = found
-        origins = np.append(self._lifting.origin, self._model.constraint_count)
-        return f"{cause} in {self._row_name(int(origins[row]))}"
-
-    def _row_name(self, row: int) -> str:
-        names = self._names
-        return names.constraints[row] if row < len(names.constraints) else names.objective
-
-    def _lifted_row_name(self, row: int) -> str:
-        name, label = self._row_name(int(self._lifting.origin[row])), self._lifting.term_label(row)
-        return f"{name} ({label})" if label else name
-
-    def _listed(self, rows: Indices) -> str:
-        more = f" and {len(rows) - _MOST_NAMES} more rows" if len(rows) > _MOST_NAMES else ""
-        return ", ".join(self._row_name(int(row)) for row in rows[:_MOST_NAMES]) + more
+    def _evaluator(self, model: Model) -> Evaluator:
+        return evaluator_for(model, self._derivatives)[0]
 
 
 def _nlp(model: Model, evaluator: Evaluator) -> Nlp:
     bounds, row_bounds = Bounds(model.lower, model.upper), Bounds(model.row_lower, model.row_upper)
     return Nlp(evaluator, bounds, row_bounds, -1.0 if model.maximise else 1.0)
+
+
+def _row_name(names: Names, row: int) -> str:
+    return names.constraints[row] if row < len(names.constraints) else names.objective
+
+
+def _lifted_row_name(names: Names, lifting: Lifting, row: int) -> str:
+    name, label = _row_name(names, int(lifting.origin[row])), lifting.term_label(row)
+    return f"{name} ({label})" if label else name
+
+
+def _listed(names: Names, rows: Indices) -> str:
+    more = f" and {len(rows) - _MOST_NAMES} more rows" if len(rows) > _MOST_NAMES else ""
+    return ", ".join(_row_name(names, int(row)) for row in rows[:_MOST_NAMES]) + more
+
+
+def _failure(names: Names, lifting: Lifting, x: Vector) -> str:
+    from minimaxipm._evaluators.batched import describe_failure
+
+    if (found := describe_failure(lifting.model, x)) is None:
+        return "the model or one of its derivatives is not finite"
+    row, cause = found
+    origins = np.append(lifting.origin, len(names.constraints))
+    return f"{cause} in {_row_name(names, int(origins[row]))}"

@@ -1,11 +1,13 @@
 """The one optimality test: how far a point and its multipliers are from the KKT conditions."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest
+from minimaxipm._arrays import Vector, irregular, largest
 from minimaxipm._problem import Bounds, Point
+from minimaxipm._sparse import Sparse
 
 # Clients take any code below 200 as solved, so no tolerance is ever looser than these.
 LOOSEST_VIOLATION = 1e-6
@@ -15,6 +17,9 @@ LOOSEST_RESIDUAL = 1e-4
 _GAP_ALLOWANCE = 10.0
 # With exact Newton steps, relative slopes vanish at a minimum long before this matters.
 _RUNAWAY_SLOPE = 1e-4
+_LAST_DIGITS = 4e-15
+_HAIR = 1e-6
+_LEAST_JUMP = 1e-3
 
 
 class Residuals(NamedTuple):
@@ -37,17 +42,19 @@ def residuals(point: Point, multipliers: Vector) -> Residuals:
 
     A multiplier counts as an error in proportion to its side's distance, up to all of it.
     """
-    nlp, jacobian = point.nlp, point.jacobian
-    slope = point.lagrangian_gradient(multipliers)
-    terms = jacobian.values * multipliers[jacobian.pattern.rows]
-    scale = max(1.0, largest(point.gradient), largest(terms))
-    variable_error, variable_gap = _unsupported(-slope, point.x, nlp.bounds)
-    row_error, row_gap = _unsupported(multipliers, point.constraints, nlp.row_bounds)
-    duality_gap = (variable_gap + row_gap) / max(scale, abs(point.objective))
+    nlp, scales = point.nlp, _scales(point, multipliers)
+    slope, size = point.lagrangian_gradient(multipliers), max(1.0, abs(point.objective))
+    variable_errors, variable_gap = _unsupported(
+        -slope, point.x, nlp.bounds, np.abs(slope) / scales
+    )
+    row_errors, row_gap = _unsupported(multipliers, point.constraints, nlp.row_bounds, 1.0)
     return Residuals(
         violation(point),
-        variable_error / scale,
-        max(row_error / scale, duality_gap / _GAP_ALLOWANCE),
+        largest(variable_errors / scales),
+        max(
+            largest(row_errors) / min(size, scales.max(initial=1.0)),
+            (variable_gap + row_gap) / (_GAP_ALLOWANCE * size),
+        ),
     )
 
 
@@ -68,6 +75,23 @@ def is_running_away(point: Point, multipliers: Vector) -> bool:
     return largest(slope * room) > _RUNAWAY_SLOPE * size
 
 
+def is_limited_by_rounding(point: Point, multipliers: Vector, tol: float) -> bool:
+    """Whether each residual above `tol` is less than the last digits of x can cause."""
+    here = np.array(residuals(point, multipliers))
+    nearby = np.array(
+        [residuals(there, multipliers) for there in _around(point, _LAST_DIGITS * point.x)]
+    )
+    return bool(((here <= tol) | (2 * here <= nearby.max(axis=0))).all())
+
+
+def gradient_jumps(point: Point, multipliers: Vector) -> bool:
+    """Whether ∇L differs a hair's breadth away, as it does across a kink that matters."""
+    here = point.lagrangian_gradient(multipliers)
+    nearby = _around(point, _HAIR * np.maximum(1.0, np.abs(point.x)))
+    jump = np.max([largest(there.lagrangian_gradient(multipliers) - here) for there in nearby])
+    return not jump <= _LEAST_JUMP * _scales(point, multipliers).max()
+
+
 def bound_multipliers(point: Point, multipliers: Vector) -> tuple[Vector, Vector]:
     """Those of the lower and of the upper bounds, none negative, with ∇L = lower - upper."""
     slope = point.lagrangian_gradient(multipliers)
@@ -78,10 +102,31 @@ def bound_multipliers(point: Point, multipliers: Vector) -> tuple[Vector, Vector
     )
 
 
-def _unsupported(multipliers: Vector, values: Vector, bounds: Bounds) -> tuple[float, float]:
-    """The largest error, and the part of the duality gap that is owed to sides within reach."""
+def _around(point: Point, radii: Vector) -> Iterator[Point]:
+    nlp = point.nlp
+    steps = radii * irregular(2 * nlp.n).reshape(2, nlp.n)
+    return (nlp.at(nlp.bounds.clip(point.x + step)) for step in (*steps, *-steps))
+
+
+def _scales(point: Point, multipliers: Vector) -> Vector:
+    """The size of the terms that are summed in each entry of ∇L, or 1 if that is more.
+
+    Each variable has its own, so that one in tiny units cannot excuse the others. None exceeds
+    the largest single term.
+    """
+    pattern, slopes = point.jacobian.pattern, np.abs(point.gradient)
+    terms = Sparse(pattern, np.abs(point.jacobian.values * multipliers[pattern.rows]))
+    totals = slopes + terms.transposed_times(np.ones(len(multipliers)))
+    ceiling = max(slopes.max(initial=0.0), terms.values.max(initial=0.0))
+    return np.maximum(np.minimum(totals, ceiling), 1.0)
+
+
+def _unsupported(
+    multipliers: Vector, values: Vector, bounds: Bounds, reach: Vector | float
+) -> tuple[Vector, float]:
+    """The errors, and the part of the duality gap that is owed to sides within `reach`."""
     distance = np.where(multipliers > 0, bounds.upper - values, values - bounds.lower)
     size = np.maximum(1.0, np.abs(values))
     share = np.minimum(np.maximum(distance, 0.0) / size, 1.0)
     errors = np.abs(multipliers) * share
-    return largest(errors), float(errors @ np.where(share < 1.0, size, 0.0))
+    return errors, float(errors @ np.where(share < np.minimum(reach, 1.0), size, 0.0))

@@ -33,6 +33,7 @@ class Nlp:
         self.bounds = bounds
         self.row_bounds = row_bounds
         self.sense = sense
+        self.fixed = bounds.lower == bounds.upper
         self.n = len(bounds.lower)
         self.m = len(row_bounds.lower)
         rows = evaluator.jacobian_pattern
@@ -59,6 +60,9 @@ class _Derivatives:
     def first(self) -> tuple[Vector, Sparse]:
         nlp = self._nlp
         entries = nlp.evaluator.jacobian(self._x)
+        if nlp.fixed.any():  # no derivative in a fixed variable is needed, as for √x at 0
+            is_needed = ~nlp.fixed[nlp.evaluator.jacobian_pattern.columns]
+            entries = np.where(is_needed | np.isfinite(entries), entries, 0.0)
         end = nlp.jacobian_pattern.size
         gradient = np.zeros(nlp.n)
         gradient[nlp.gradient_columns] = nlp.sense * entries[end:]
@@ -102,6 +106,10 @@ class Point(NamedTuple):
     @property
     def is_differentiable(self) -> bool:
         return bool(np.isfinite(self.gradient).all() and np.isfinite(self.jacobian.values).all())
+
+    @property
+    def is_usable(self) -> bool:
+        return self.is_defined and self.is_differentiable
 
 
 class Levels:

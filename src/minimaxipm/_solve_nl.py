@@ -48,7 +48,9 @@ def solve_nl(
     monitor = Monitor(settings, callback)
     file = read_nl(path, settings.objno)
     model = file.model
-    names = read_names(path, model.variable_count, model.constraint_count, settings.objno, file.objective_count)
+    names = read_names(
+        path, model.variable_count, model.constraint_count, settings.objno, file.objective_count
+    )
     monitor.end_phase("read")
     if earlier is None:
         start = _start_in(file, settings)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
+from minimaxipm._arrays import Vector, irregular, largest
 from minimaxipm._problem import Bounds, Nlp, Point
 
-COLD_MARGIN = 1e-2
-WARM_MARGIN = 1e-7
+_MARGINS = (1e-2, 1e-5, 1e-8)
+_SPOILT = 1e4
 
 # Enough to leave an isolated singularity, such as a norm at 0, but not to go looking for a domain.
 _NUDGES = (1e-2, -1e-2, 1e-1, -1e-1)
@@ -22,21 +22,27 @@ def inside(bounds: Bounds, x: Vector, margin: float) -> Vector:
     return Bounds(lower + margin * next(margins), upper - margin * next(margins)).clip(x)
 
 
-def is_usable(point: Point) -> bool:
-    """Derivatives in a fixed variable do not count."""
-    if not point.is_defined:
-        return False
-    lower, upper = point.nlp.bounds
-    slopes = point.lagrangian_gradient(np.ones(point.nlp.m))
-    return bool(np.isfinite(slopes[lower < upper]).all())
+def interior_point(nlp: Nlp, x: Vector, *, warm: bool) -> Point:
+    """With a wide margin, unless the model's units are so small that it would spoil the start."""
+    if warm:
+        return nlp.at(inside(nlp.bounds, x, _MARGINS[-1]))
+    widest, *others = (inside(nlp.bounds, x, margin) for margin in _MARGINS)
+    if np.array_equal(widest, others[-1]):
+        return nlp.at(widest)
+    *wider, nearest = (nlp.at(moved) for moved in (widest, *others))
+    return next((point for point in wider if not _size(point) > _SPOILT * _size(nearest)), nearest)
 
 
 def usable_neighbour(nlp: Nlp, x: Vector) -> Point | None:
     # Unequal shares, so that variables which start equal move apart, as 1/(x₁ - x₂) needs.
-    shares = 0.5 + (np.arange(nlp.n) * np.sqrt(0.5)) % 0.5
+    shares = 0.75 + 0.25 * irregular(nlp.n)
     for nudge in _NUDGES:
         moved = x + nudge * shares * np.maximum(1.0, np.abs(x))
-        point = nlp.at(inside(nlp.bounds, moved, COLD_MARGIN))
-        if is_usable(point):
+        point = nlp.at(inside(nlp.bounds, moved, _MARGINS[0]))
+        if point.is_usable:
             return point
     return None
+
+
+def _size(point: Point) -> float:
+    return 1.0 + abs(point.objective) + largest(point.constraints)

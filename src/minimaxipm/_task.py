@@ -21,7 +21,7 @@ from minimaxipm._problem import Bounds, Nlp, Point, Start
 from minimaxipm._reformulate.formulation import Functions
 from minimaxipm._reformulate.levels import Epigraph
 from minimaxipm._result import Result
-from minimaxipm._start import COLD_MARGIN, WARM_MARGIN, inside, is_usable, usable_neighbour
+from minimaxipm._start import interior_point, usable_neighbour
 from minimaxipm._status import Status
 from minimaxipm._verdict import Candidate
 
@@ -78,8 +78,8 @@ class SmoothTask(NamedTuple):
         x = start.x.copy()
         # A level's start is of no use, and a huge one would swamp its functions' digits.
         x[self.epigraph.variables[~np.isnan(self.epigraph.weights)]] = 0.0
-        point = nlp.at(inside(nlp.bounds, x, WARM_MARGIN if options.warm_start else COLD_MARGIN))
-        if not is_usable(point):
+        point = interior_point(nlp, x, warm=options.warm_start)
+        if not point.is_usable:
             failure = f"at the start, {self.describe_failure(point.x)}"
             if (neighbour := usable_neighbour(nlp, point.x)) is None:
                 return _unsolved(Status.EVALUATION_ERROR, failure, point)

@@ -10,6 +10,7 @@ from minimaxipm._optimality import (
     LOOSEST_RESIDUAL,
     LOOSEST_VIOLATION,
     Residuals,
+    is_limited_by_rounding,
     is_running_away,
     residuals,
 )
@@ -18,9 +19,10 @@ from minimaxipm._reformulate.formulation import Formulation
 from minimaxipm._sparse import Sparse
 from minimaxipm._status import Status
 
-HUGE = 1e20
+_HUGE = 1e18
+_ROUNDING = 1e-10
 # Iterations that a nearly optimal point is given to halve its residuals.
-_PATIENCE = 15
+_PATIENCE = 50
 
 
 class Candidate(NamedTuple):
@@ -41,17 +43,19 @@ class Judge:
         self.latest: Candidate | None = None
         self.best: Candidate | None = None  # feasible and lowest, or else least infeasible
         self.nearest: Candidate | None = None  # of those that are nearly optimal
-        self._least_error = np.inf
+        self._least_error = self._milestone = np.inf
         self._waited = 0
+        self._first_size = 0.0
+        self._landmark: tuple[float, float] | None = None  # from before x grew large
 
     def verdict(self, iterate: Iterate) -> Status | None:
         point = self._formulation.problem.with_levels(iterate.point, 0.0)
         self.latest = latest = Candidate.measured(point, iterate.multipliers)
         if self.best is None or _rank(latest) <= _rank(self.best):
             self.best = latest
-        if _is_unbounded(point, self._formulation.problem.objective_scale):
+        if self._has_run_off(point) and _is_feasible_for_its_size(point):
             return Status.UNBOUNDED
-        if not latest.residuals.within(max(self._tol, 100 * min(self._tol, 1e-6), 1e-6)):
+        if not latest.residuals.within(LOOSEST_RESIDUAL):
             return None
 
         original = self.on_original(latest)
@@ -60,15 +64,36 @@ class Judge:
         if is_running_away(original.point, original.multipliers):
             return None
         error = max(original.residuals.worst, latest.residuals.worst)
-        if error <= self._tol and iterate.is_saddle():
-            self.nearest, self._least_error = None, np.inf
+        self._waited += 1
+        if error < 0.5 * self._milestone:
+            self._milestone, self._waited = error, 0
+        is_stationary = error <= self._tol or (
+            self._waited > 0
+            and error <= LOOSEST_VIOLATION
+            and all(is_limited_by_rounding(*each[:2], self._tol) for each in (original, latest))
+        )
+        if is_stationary and iterate.is_saddle():
+            self.nearest, self._least_error, self._milestone = None, np.inf, np.inf
             return None
-        self._waited = 0 if error < 0.5 * self._least_error else self._waited + 1
-        if error < self._least_error:
+        if is_stationary or error < self._least_error:
             self.nearest, self._least_error = latest, error
-        if error <= self._tol:
+        if is_stationary:
             return Status.OPTIMAL
         return Status.NEARLY_OPTIMAL if self._waited >= _PATIENCE else None
+
+    def _has_run_off(self, point: Point) -> bool:
+        """Hugely low, or hugely far out with the objective still falling on the way."""
+        problem = self._formulation.problem
+        is_free = np.isinf(np.where(point.x > 0, problem.bounds.upper, problem.bounds.lower))
+        is_free[problem.levels.variables] = False
+        distance = largest(point.x[is_free])
+        if self._landmark is None or distance <= _HUGE**0.5:
+            self._landmark = point.objective, distance
+        self._first_size = self._first_size or max(1, problem.objective_scale, abs(point.objective))
+        objective_then, distance_then = self._landmark
+        is_far = distance > max(_HUGE, 1e6 * distance_then)
+        is_falling = point.objective < objective_then - 1
+        return point.objective < -_HUGE * self._first_size or (is_far and is_falling)
 
     def on_original(self, candidate: Candidate) -> Candidate:
         """Evaluated afresh on the user's unscaled model."""
@@ -82,13 +107,9 @@ def _rank(candidate: Candidate) -> tuple[float, float]:
     return max(candidate.residuals.violation, LOOSEST_VIOLATION), candidate.point.objective
 
 
-def _is_unbounded(point: Point, objective_scale: float) -> bool:
-    """Feasible as far as the size of its terms lets one tell, and huge or hugely low."""
-    if point.objective > -HUGE * objective_scale and largest(point.x) < HUGE:
-        return False
-    if point.objective >= 0 and largest(point.x) < HUGE**2:
-        return False
+def _is_feasible_for_its_size(point: Point) -> bool:
+    """Far out, rounding in the terms of a row is all that can be asked."""
     jacobian = point.jacobian
     sizes = Sparse(jacobian.pattern, np.abs(jacobian.values)).times(np.abs(point.x))
     excess = np.abs(point.constraints - point.nlp.row_bounds.clip(point.constraints))
-    return bool((excess <= LOOSEST_VIOLATION * np.maximum(1.0, sizes)).all())
+    return bool((excess <= np.maximum(LOOSEST_VIOLATION, _ROUNDING * sizes)).all())

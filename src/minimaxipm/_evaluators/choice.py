@@ -6,7 +6,7 @@ from minimaxipm._evaluators.protocol import Evaluator
 from minimaxipm._nl.model import Model
 
 # ASL's time grows with the nodes, and NumPy's at first only with the kinds of node.
-_MOST_NODES_FOR_ASL = 5000
+_MOST_NODES_FOR_ASL = 3000
 
 
 def evaluator_for(model: Model, derivatives: str) -> tuple[Evaluator, str]:

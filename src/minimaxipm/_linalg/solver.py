@@ -17,6 +17,7 @@ _MOST_REFINEMENTS = 10
 _FIRST_SHIFT = 1e-4
 _LEAST_SHIFT = 1e-20
 _LARGEST_SHIFT = 1e40
+_LEAST_DECAY, _MOST_DECAY = 3.0, 100.0
 _DUAL_SHIFT = 1e-9
 
 
@@ -42,7 +43,7 @@ class KktSolver:
         self._inequality_count = inequality_count
         self._is_automatic = factorization == "auto"
         self._note = note
-        self._last_shift = 0.0
+        self._last_shift, self._decay = 0.0, _LEAST_DECAY
         self._corrects_inertia = False
         self.shift = 0.0  # δ_w of the present factors
         self._use(Condensing.where_it_pays(jacobian, inequality_count), factorization)
@@ -58,18 +59,21 @@ class KktSolver:
         (n, m, 0): Algorithm IC of Wächter and Biegler (2006).
         """
         self._given, self._corrects_inertia = matrix, True
-        shift, dual = least_shift, matrix.dual
+        shift, dual, tries = least_shift, matrix.dual, 0
         while shift < _LARGEST_SHIFT:
             self._matrix = matrix._replace(primal=matrix.primal + shift, dual=dual)
             positive, negative, _ = self._kkt.factorize(self._matrix)
             if (positive, negative) == (len(matrix.primal), len(dual)):
                 self.shift = shift
                 self._last_shift = shift or self._last_shift
+                # They lower the shift by a third at each step, which is slow to forget a large one.
+                if tries:
+                    self._decay = min(2 * self._decay, _MOST_DECAY) if tries == 1 else _LEAST_DECAY
                 return
             if negative < len(dual) and dual is matrix.dual and not dual.all():
                 dual = _shifted_dual(matrix)
             else:
-                shift = self._next_shift(shift)
+                shift, tries = self._next_shift(shift), tries + 1
         raise SingularSystem("the Newton matrix stays singular or indefinite under any shift")
 
     def solve(self, top: Vector, bottom: Vector, *, refine: bool = True) -> tuple[Vector, Vector]:
@@ -81,6 +85,10 @@ class KktSolver:
                 self._recover()
                 solution, error = self._refined(self._kkt.solve(right_side), right_side)
         return solution[: len(top)], solution[len(top) :]
+
+    def curvature_along(self, x: Vector) -> float:
+        """|xᵀHx| + δ_w·xᵀx."""
+        return abs(float(x @ self._matrix.hessian.symmetric_times(x))) + self.shift * float(x @ x)
 
     def _refined(self, solution: Vector, right_side: Vector) -> tuple[Vector, float]:
         size = largest(right_side)
@@ -122,7 +130,11 @@ class KktSolver:
 
     def _next_shift(self, shift: float) -> float:
         if shift == 0:
-            return max(_LEAST_SHIFT, self._last_shift / 3) if self._last_shift else _FIRST_SHIFT
+            return (
+                max(_LEAST_SHIFT, self._last_shift / self._decay)
+                if self._last_shift
+                else _FIRST_SHIFT
+            )
         return shift * (8 if shift < 1e5 * self._last_shift else 100)
 
     def _use(self, condensing: Condensing, factorization: str) -> None:

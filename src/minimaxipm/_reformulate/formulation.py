@@ -38,7 +38,7 @@ class Formulation:
         self._nlp = nlp
         units = scaling.units.copy()
         units[epigraph.variables] *= epigraph.directions
-        columns = np.flatnonzero(nlp.bounds.lower < nlp.bounds.upper)
+        columns = np.flatnonzero(~nlp.fixed)
 
         functions, level_of_function = _function_rows(nlp, epigraph, units)
         *inequalities, equalities = _constraint_rows(nlp, epigraph, scaling.rows)

@@ -29,7 +29,7 @@ class Scaling(NamedTuple):
 
 def gradient_scaling(point: Point, epigraph: Epigraph) -> Scaling:
     nlp, pattern = point.nlp, point.jacobian.pattern
-    counts = nlp.bounds.lower < nlp.bounds.upper
+    counts = ~nlp.fixed
     counts[epigraph.variables] = False
     slopes = np.zeros(nlp.m)
     filled = pattern.row_counts > 0

@@ -1,0 +1,116 @@
+"""The barrier parameter μ, and the direction that goes with it.
+
+μ is chosen afresh at each step by Mehrotra's rule (1992) while the KKT error keeps falling. When
+it does not, μ is held until its barrier problem is solved (Nocedal, Wächter and Waltz 2009).
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from minimaxipm._arrays import Vector, largest
+from minimaxipm._engines.ipm.barrier import Barrier
+from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
+
+_REMEMBERED_ERRORS = 4
+_MOST_GROWTH = 1e3
+_SOLVED = 10.0  # a barrier problem is solved when its residuals are within this many times μ
+_SMALL_DECREMENT = 0.1
+_INFEASIBILITY_FLOOR = 0.01
+_CURVATURE_FLOOR = 0.1
+_LEAST_SIGMA = 1e-6
+_CORRECTOR_POWER = 0.5
+
+
+class Aim(NamedTuple):
+    barrier: Barrier
+    targets: Vector  # for the products g·z
+    direction: Direction
+
+
+class BarrierRule:
+    def __init__(self, newton: NewtonSystem, first: PrimalDual, tol: float, cautious: bool) -> None:
+        """A cautious rule never leaves μ free, as in Fiacco and McCormick's method."""
+        self._newton, self._tol, self._cautious = newton, tol, cautious
+        self.barrier = Barrier.of(newton, first.mean_complementarity)
+        self.is_free = not cautious
+        self._most_mu = _MOST_GROWTH * self.barrier.mu
+        self._errors: deque[float] = deque(maxlen=_REMEMBERED_ERRORS)
+        self._decrement: float | None = None  # of φ along the last direction at the held μ
+
+    def hold(self, w: PrimalDual) -> None:
+        self.is_free, self._decrement = False, None
+        self._set(w, 0.8 * w.mean_complementarity)
+
+    def aim(self, w: PrimalDual) -> Aim:
+        """The factors must be those at `w`."""
+        if not len(w.gaps):
+            return self._plain_aim(w)
+        dual, primal, products = self._newton.dual_residual(w), w.primal_residual, w.gaps * w.duals
+        # Large multipliers excuse large residuals (Wächter and Biegler, equation (5)).
+        scale = max(1.0, float(np.abs(np.append(w.duals, w.equality_duals)).mean()) / 100)
+        infeasibility = max(largest(dual) / scale, largest(primal))
+        error = sum(float(part @ part) / max(len(part), 1) for part in (dual, primal, products))
+
+        mu = self.barrier.mu
+        if self.is_free:
+            if len(self._errors) == _REMEMBERED_ERRORS and error > 0.9999 * max(self._errors):
+                self.hold(w)
+        elif self._is_solved(w, max(infeasibility, largest(products - mu) / scale)):
+            self.is_free = not self._cautious
+            if self._cautious:
+                self._set(w, min(0.2 * mu, mu**1.5))
+        if self.is_free:
+            self._errors.append(error)
+            return self._predictor_corrector(w, infeasibility)
+        aim = self._plain_aim(w)
+        self._decrement = abs(self.barrier.slope(w, aim.direction))
+        return aim
+
+    def _is_solved(self, w: PrimalDual, error: float) -> bool:
+        """Small residuals, or else too little left to gain: φ may fall for ever down a valley."""
+        if self._decrement is None:
+            return False
+        mu = self.barrier.mu
+        is_flat = self._decrement <= _SMALL_DECREMENT * mu * len(w.gaps) ** 0.5
+        return (largest(w.primal_residual) if is_flat else error) <= _SOLVED * mu
+
+    def _predictor_corrector(self, w: PrimalDual, infeasibility: float) -> Aim:
+        newton, count, mean = self._newton, len(w.gaps), w.mean_complementarity
+        affine = newton.direction(w, 0.0, refine=False)
+        primal, dual = _lengths(w, affine)
+        reached = float((w.gaps + primal * affine.gaps) @ (w.duals + dual * affine.duals)) / count
+        sigma = max(min(reached / mean, 1.0) ** 3, _LEAST_SIGMA)
+        # Mehrotra's rule sees only linear models. The duality gap count·μ must also leave room for
+        # the residuals and for the curvature along the step, or steps shrink in curved valleys.
+        curvature = primal**2 * newton.solver.curvature_along(affine.x)
+        floor = max(_INFEASIBILITY_FLOOR * infeasibility, _CURVATURE_FLOOR * curvature) / count
+        self._set(w, max(sigma * mean, min(floor, mean)))
+
+        # The corrector is as trustworthy as the predictor was long.
+        trust = (primal * dual) ** _CORRECTOR_POWER
+        targets = self.barrier.targets(w) - trust * affine.gaps * affine.duals
+        direction = newton.direction(w, targets)
+        goes_as_far = np.prod(_lengths(w, direction)) >= 0.9 * primal * dual
+        descends = self.barrier.slope(w, direction) < 0 or largest(w.primal_residual) > 1e-6
+        if goes_as_far and descends:
+            return Aim(self.barrier, targets, direction)
+        return self._plain_aim(w)
+
+    def _plain_aim(self, w: PrimalDual) -> Aim:
+        targets = self.barrier.targets(w)
+        return Aim(self.barrier, targets, self._newton.direction(w, targets))
+
+    def _set(self, w: PrimalDual, mu: float) -> None:
+        """No lower than the tolerance needs, for each product and for their sum."""
+        unit = min(1.0, self._newton.problem.objective_scale)
+        least = 0.1 * self._tol * min(unit, max(unit, abs(w.point.objective)) / max(len(w.gaps), 1))
+        self.barrier = self.barrier._replace(mu=max(least, min(mu, self._most_mu)))
+
+
+def _lengths(w: PrimalDual, direction: Direction) -> tuple[float, float]:
+    return (
+        min(1.0, step_to_boundary(w.gaps, direction.gaps)),
+        min(1.0, step_to_boundary(w.duals, direction.duals)),
+    )

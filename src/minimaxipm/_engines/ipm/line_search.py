@@ -1,0 +1,147 @@
+"""The step along a Newton direction: in full, else bent to follow the functions, else shortened."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from minimaxipm._arrays import Vector, largest
+from minimaxipm._engines.ipm.barrier import with_reset_gaps
+from minimaxipm._engines.ipm.barrier_rule import Aim
+from minimaxipm._engines.ipm.filter import Filter, Measures
+from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
+
+_FRACTIONS_TO_BOUNDARY = 0.99, 1 - 1e-8
+_MOST_CORRECTIONS = 3
+_MOST_HALVINGS = 60
+# A change in φ or θ this small may be nothing but rounding in the model's own sums.
+_DOUBTFUL_CHANGE = 1e-8
+_NEGLIGIBLE_STEP = 1e-14
+# How far a dual may stray from μ/g (Wächter and Biegler, equation (16)).
+_DUAL_SPREAD = 1e10
+_JAMMED_DUALS = 0.01
+
+
+class Step(NamedTuple):
+    w: PrimalDual
+    length: float
+    halvings: int
+    is_negligible: bool = False
+
+
+class _Trial(NamedTuple):
+    w: PrimalDual  # with the old duals
+    direction: Direction
+    length: float
+    measures: Measures
+    constraints: Vector  # before the levels were reset
+
+
+class LineSearch:
+    def __init__(self, newton: NewtonSystem, first: PrimalDual) -> None:
+        self._newton = newton
+        self._filter = Filter(first)
+
+    def step(self, w: PrimalDual, aim: Aim) -> Step | None:
+        self._w, self._aim = w, aim
+        self._filter.begin(w, aim.barrier, aim.barrier.slope(w, aim.direction))
+        least, most = _FRACTIONS_TO_BOUNDARY
+        self._fraction = min(max(least, 1 - min(aim.barrier.mu, w.mean_complementarity)), most)
+        length = self._reach(w.gaps, aim.direction.gaps)
+
+        if full := self._trial(aim.direction, length):
+            moves = largest(aim.direction.x / (1 + np.abs(w.point.x))) >= _NEGLIGIBLE_STEP
+            if not moves and full.measures.violation < 1e-4:
+                return Step(self._with_new_duals(full), length, 0, is_negligible=True)
+            if step := self._accepted(full) or self._despite_noise(full) or self._corrected(full):
+                return step
+        for halvings in range(1, _MOST_HALVINGS):
+            length /= 2
+            if length < self._filter.shortest_length:
+                break
+            if (trial := self._trial(aim.direction, length)) and (step := self._accepted(trial)):
+                return step._replace(
+                    halvings=halvings, is_negligible=length < _NEGLIGIBLE_STEP**0.5
+                )
+        return None
+
+    def _reach(self, values: Vector, changes: Vector) -> float:
+        return min(1.0, self._fraction * step_to_boundary(values, changes))
+
+    def _trial(self, direction: Direction, length: float) -> _Trial | None:
+        problem, w, barrier = self._newton.problem, self._w, self._aim.barrier
+        point = problem.at(problem.bounds.clip(w.point.x + length * direction.x))
+        if not point.is_defined:
+            return None
+        moved = w._replace(point=point, gaps=w.gaps + length * direction.gaps)
+        moved = with_reset_gaps(problem, moved, barrier.mu)
+        return _Trial(moved, direction, length, Measures.at(moved, barrier), point.constraints)
+
+    def _accepted(self, trial: _Trial) -> Step | None:
+        if self._filter.accepts(trial.measures, trial.length) and trial.w.point.is_differentiable:
+            self._filter.end(trial.length)
+            return Step(self._with_new_duals(trial), trial.length, 0)
+        return None
+
+    def _despite_noise(self, trial: _Trial) -> Step | None:
+        """Where φ can no longer tell, the KKT residual judges, as Φ₂ does in Obasanjo et al."""
+        here, mu = self._filter.here, self._aim.barrier.mu
+        if (
+            self._filter.rise(trial.measures) <= _DOUBTFUL_CHANGE * max(1.0, abs(here.phi(mu)))
+            and trial.measures.violation <= max(here.violation, _DOUBTFUL_CHANGE)
+            and trial.w.point.is_differentiable
+        ):
+            moved = self._with_new_duals(trial)
+            if self._kkt_error(moved) < 0.5 * self._kkt_error(self._w):
+                return Step(moved, trial.length, 0)
+        return None
+
+    def _corrected(self, full: _Trial) -> Step | None:
+        """Second-order corrections: the same system, aimed off by what the rows' curvature added."""
+        w, problem = self._w, self._newton.problem
+        if not problem.levels.count and full.measures.violation < self._filter.here.violation:
+            return None
+        trial: _Trial | None = full
+        for _ in range(_MOST_CORRECTIONS if problem.m else 0):
+            assert trial
+            linear = w.point.constraints + trial.length * w.point.jacobian.times(trial.direction.x)
+            residual = w.primal_residual + (trial.constraints - linear) / trial.length
+            direction = self._newton.direction(w, self._aim.targets, residual)
+            length = min(full.length, self._reach(w.gaps, direction.gaps))
+            previous, trial = trial, self._trial(direction, length)
+            if trial is None:
+                break
+            if length > 0.3 * full.length and (step := self._accepted(trial)):
+                return step
+            if not self._harm(trial) < 0.99 * self._harm(previous):
+                break
+        return None
+
+    def _harm(self, trial: _Trial) -> float:
+        """Curvature shows in the violation, and through the levels in φ."""
+        has_levels = self._newton.problem.levels.count > 0
+        return trial.measures.violation + has_levels * max(0.0, self._filter.rise(trial.measures))
+
+    def _kkt_error(self, w: PrimalDual) -> float:
+        parts = (
+            self._newton.dual_residual(w),
+            w.primal_residual,
+            w.gaps * w.duals - self._aim.barrier.mu,
+        )
+        return max(map(largest, parts))
+
+    def _with_new_duals(self, trial: _Trial) -> PrimalDual:
+        w, direction = trial.w, trial.direction
+        central = self._aim.barrier.mu / w.gaps
+        length = self._reach(w.duals, direction.duals)
+        if length >= _JAMMED_DUALS * trial.length:
+            duals = w.duals + length * direction.duals
+        else:  # a few duals would hold back all the others, so they are stopped one by one
+            duals = w.duals + trial.length * direction.duals
+            duals = np.maximum(duals, np.minimum(w.duals, central))
+        duals = np.minimum(np.maximum(duals, central / _DUAL_SPREAD), central * _DUAL_SPREAD)
+        levels = self._newton.problem.levels
+        if levels.count:
+            weights = duals[: levels.function_count]
+            weights *= (levels.weights / levels.totals(weights))[levels.of_function]
+        equality_duals = w.equality_duals + trial.length * direction.equality_duals
+        return PrimalDual(w.point, w.gaps, duals, equality_duals)

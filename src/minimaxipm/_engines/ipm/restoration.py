@@ -1,0 +1,86 @@
+"""Feasibility restoration: the same descent, on the violation of the constraints."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from minimaxipm._arrays import Vector
+from minimaxipm._engines.ipm.descent import Descent
+from minimaxipm._engines.ipm.start import cold_start
+from minimaxipm._engines.ipm.violation import violation_problem
+from minimaxipm._engines.protocol import Breakdown, Infeasible, Iterate
+from minimaxipm._optimality import LOOSEST_VIOLATION, residuals, violation
+from minimaxipm._options import Options
+from minimaxipm._problem import Point, Problem
+from minimaxipm._start import inside
+
+_REDUCTION = 0.1
+_FIRST_MU = 0.01  # as a share of the mean violation
+_PROXIMITY = 1e-3
+_MOST_ESCAPES = 5
+_STATIONARY = 1e-5
+
+Phase = Generator[Iterate, None, tuple[Point, bool]]
+
+
+class Restoration:
+    def __init__(self, problem: Problem, start: Point, options: Options) -> None:
+        self._problem, self._options = problem, options
+        self._unused_start: Point | None = start
+        self._least = np.inf
+
+    def restore(self, point: Point) -> Generator[Iterate, None, Point]:
+        """A point much less infeasible than this one, and than those of all earlier restorations.
+
+        The sum of the violations has minima at kinks that their maximum does not have, and the
+        steps so far may have led astray. So both norms are tried, and then the start once more,
+        before the model is called infeasible.
+        """
+        entry = min(self._total(point), self._least)
+        goal = _REDUCTION * entry
+        point, is_minimum = yield from self._lessen(point, goal, summed=True)
+        if self._total(point) > 0.9 * entry:
+            point, _ = yield from self._lessen(point, goal, summed=False)
+            point, is_minimum = yield from self._lessen(point, goal, summed=True)
+        if self._total(point) > 0.9 * entry and self._unused_start:
+            start, self._unused_start = self._unused_start, None
+            point, is_minimum = yield from self._lessen(start, goal, summed=True)
+        if self._total(point) <= 0.9 * entry:
+            self._least = max(self._total(point), LOOSEST_VIOLATION)
+            return point
+        if is_minimum and violation(self._problem.with_levels(point, 0.0)) > LOOSEST_VIOLATION:
+            raise Infeasible("the violation of the constraints is at a local minimum")
+        raise Breakdown("no step lessens the violation of the constraints")
+
+    def _lessen(self, point: Point, goal: float, *, summed: bool) -> Phase:
+        """Until the total is down to `goal`, or can fall no further. Says if it is at a minimum."""
+        if self._total(point) <= goal:
+            return point, False
+        problem, no_multipliers = self._problem, np.zeros(self._problem.m)
+        relaxed = violation_problem(problem, summed=summed)
+        descent = Descent(relaxed, self._options, _unlogged)
+        x, error = np.append(point.x, np.zeros(relaxed.levels.count)), np.inf
+        for _ in range(_MOST_ESCAPES):
+            first = relaxed.with_levels(relaxed.at(inside(relaxed.bounds, x, 1e-8)), 0.0)
+            w = cold_start(descent.newton, first, _FIRST_MU * first.objective / relaxed.m)
+            for advance in descent.steps(w, proximity=_PROXIMITY):
+                w = advance.w
+                point = problem.at(w.point.x[: problem.n])
+                yield Iterate(point, no_multipliers, advance._replace(phase="restore").details)
+                if self._total(point) <= goal:
+                    return point, False
+                error = residuals(relaxed.with_levels(w.point, 0.0), w.multipliers).worst
+                if error <= self._options.tol:
+                    break
+            if error > _STATIONARY or (lower := descent.lower_neighbour(w)) is None:
+                return point, error <= _STATIONARY
+            x = lower.x
+        return point, False
+
+    def _total(self, point: Point) -> float:
+        excess: Vector = point.constraints - self._problem.row_bounds.clip(point.constraints)
+        return float(np.abs(excess[self._problem.levels.function_count :]).sum())
+
+
+def _unlogged(_: str) -> None:
+    """The choices for the restoration's own Newton system would only clutter the log."""

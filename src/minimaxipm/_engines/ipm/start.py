@@ -1,0 +1,70 @@
+"""The first levels, slacks and multipliers."""
+
+import numpy as np
+
+from minimaxipm._arrays import Vector, largest
+from minimaxipm._engines.ipm.barrier import with_centred_levels
+from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
+from minimaxipm._linalg.kkt import KktMatrix
+from minimaxipm._problem import Point, Problem
+from minimaxipm._sparse import Sparse
+
+_LEAST_SLACK = 0.1
+_LEAST_LIFT = 0.1
+_LARGEST_ESTIMATE = 1e3
+# Where the rows force a variable onto its bound, the barrier problem has no solution. So a gap is
+# this much more than the distance. The functions are still evaluated within the bounds only.
+_GIVE = 1e-9
+_WARM_MU = 1e-6
+
+
+def cold_start(newton: NewtonSystem, point: Point, mu: float = 0.0) -> PrimalDual:
+    """On the central path for `mu`, as far as complementarity goes. 0 lets the point decide."""
+    problem = newton.problem
+    functions, inequalities = problem.levels.function_count, problem.inequality_count
+    if functions:
+        mu = mu or _mu_for_spread(problem, point)
+    point = with_centred_levels(problem, point, mu)
+    gaps = np.concatenate([-point.constraints[:inequalities], newton.distances(point.x)])
+    gaps[functions:inequalities] = np.maximum(gaps[functions:inequalities], _LEAST_SLACK)
+    gaps[inequalities:] += _GIVE
+    duals = mu / gaps if mu else np.ones(len(gaps))
+    w = PrimalDual(point, gaps, duals, np.zeros(problem.m - inequalities))
+    return w._replace(equality_duals=_least_squares_duals(newton, w))
+
+
+def warm_start(newton: NewtonSystem, point: Point, multipliers: Vector, mu: float) -> PrimalDual:
+    """The given multipliers, with each gap and dual raised just enough to make room for a step."""
+    problem = newton.problem
+    functions, inequalities = problem.levels.function_count, problem.inequality_count
+    known, mu = np.nan_to_num(multipliers), mu or _WARM_MU
+    point = with_centred_levels(problem, point, mu)
+    slope = point.lagrangian_gradient(known)
+    duals = np.concatenate([known[:inequalities], newton.signs * slope[newton.bounded]])
+    gaps = np.concatenate([-point.constraints[:inequalities], newton.distances(point.x)])
+    gaps[inequalities:] += _GIVE
+    own = slice(functions, inequalities)
+    gaps[own] = np.maximum(np.abs(gaps[own]), mu / np.maximum(duals[own], np.sqrt(mu)))
+    return PrimalDual(point, gaps, np.maximum(duals, mu / gaps), known[inequalities:])
+
+
+def _mu_for_spread(problem: Problem, point: Point) -> float:
+    """One that lifts the levels by about the spread of their functions, so that all have a say."""
+    levels, functions = problem.levels, problem.functions(point)
+    assert levels.weights is not None
+    spread = levels.maxima(functions) - levels.totals(functions) / levels.sizes
+    return float(levels.weights @ np.maximum(spread, _LEAST_LIFT)) / levels.function_count
+
+
+def _least_squares_duals(newton: NewtonSystem, w: PrimalDual) -> Vector:
+    """The equalities' that make ∇L least, unless they are huge (Wächter and Biegler, (36))."""
+    problem, zeros = newton.problem, w.equality_duals
+    if not len(zeros):
+        return zeros
+    flat = Sparse(newton.hessian_pattern, np.zeros(newton.hessian_pattern.size))
+    dual = np.concatenate([np.ones(problem.inequality_count), np.full(len(zeros), 1e-9)])
+    if newton.solver.factorize(KktMatrix(flat, w.point.jacobian, np.ones(problem.n), dual)).zero:
+        return zeros
+    _, changes = newton.solver.solve(-newton.dual_residual(w), np.zeros(problem.m), refine=False)
+    estimate = changes[problem.inequality_count :]
+    return estimate if largest(estimate) <= _LARGEST_ESTIMATE else zeros
