@@ -19,7 +19,8 @@ from minimaxipm._reformulate.formulation import Formulation
 from minimaxipm._sparse import Sparse
 from minimaxipm._status import Status
 
-_HUGE = 1e18
+_HUGE = 1e20
+_FAR = 1e15  # where a double loses its last fractional digit
 _ROUNDING = 1e-10
 # Iterations that a nearly optimal point is given to halve its residuals.
 _PATIENCE = 50
@@ -53,11 +54,14 @@ class Judge:
         self.latest = latest = Candidate.measured(point, iterate.multipliers)
         if self.best is None or _rank(latest) <= _rank(self.best):
             self.best = latest
-        if self._has_run_off(point) and _is_feasible_for_its_size(point):
-            return Status.UNBOUNDED
+        if verdict := self._optimality(latest, iterate):
+            return verdict
+        is_unbounded = self._has_run_off(point) and _is_feasible_for_its_size(point)
+        return Status.UNBOUNDED if is_unbounded else None
+
+    def _optimality(self, latest: Candidate, iterate: Iterate) -> Status | None:
         if not latest.residuals.within(LOOSEST_RESIDUAL):
             return None
-
         original = self.on_original(latest)
         if not original.residuals.within(LOOSEST_RESIDUAL):
             return None
@@ -87,11 +91,11 @@ class Judge:
         is_free = np.isinf(np.where(point.x > 0, problem.bounds.upper, problem.bounds.lower))
         is_free[problem.levels.variables] = False
         distance = largest(point.x[is_free])
-        if self._landmark is None or distance <= _HUGE**0.5:
+        if self._landmark is None or distance <= _FAR**0.5:
             self._landmark = point.objective, distance
         self._first_size = self._first_size or max(1, problem.objective_scale, abs(point.objective))
         objective_then, distance_then = self._landmark
-        is_far = distance > max(_HUGE, 1e6 * distance_then)
+        is_far = distance > max(_FAR, 1e6 * distance_then)
         is_falling = point.objective < objective_then - 1
         return point.objective < -_HUGE * self._first_size or (is_far and is_falling)
 
