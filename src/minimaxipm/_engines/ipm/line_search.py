@@ -1,4 +1,4 @@
-"""The step along a Newton direction: in full, else bent to follow the functions, else shortened."""
+"""The step along a Newton direction: whole, else bent to follow the functions, else shortened."""
 
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual,
 _FRACTIONS_TO_BOUNDARY = 0.99, 1 - 1e-8
 _MOST_CORRECTIONS = 3
 _MOST_HALVINGS = 60
+_BEYOND_A_PARABOLA = 0.55  # on which a Newton step gains half of its slope
+_LONGEST = 64
 # A change in φ or θ this small may be nothing but rounding in the model's own sums.
 _DOUBTFUL_CHANGE = 1e-8
 _NEGLIGIBLE_STEP = 1e-14
@@ -43,7 +45,8 @@ class LineSearch:
 
     def step(self, w: PrimalDual, aim: Aim) -> Step | None:
         self._w, self._aim = w, aim
-        self._filter.begin(w, aim.barrier, aim.barrier.slope(w, aim.direction))
+        self._slope = aim.barrier.slope(w, aim.direction)
+        self._filter.begin(w, aim.barrier, self._slope)
         least, most = _FRACTIONS_TO_BOUNDARY
         self._fraction = min(max(least, 1 - min(aim.barrier.mu, w.mean_complementarity)), most)
         length = self._reach(w.gaps, aim.direction.gaps)
@@ -52,6 +55,7 @@ class LineSearch:
             moves = largest(aim.direction.x / (1 + np.abs(w.point.x))) >= _NEGLIGIBLE_STEP
             if not moves and full.measures.violation < 1e-4:
                 return Step(self._with_new_duals(full), length, 0, is_negligible=True)
+            full = self._stretched(full)
             if step := self._accepted(full) or self._despite_noise(full) or self._corrected(full):
                 return step
         for halvings in range(1, _MOST_HALVINGS):
@@ -75,6 +79,26 @@ class LineSearch:
         moved = w._replace(point=point, gaps=w.gaps + length * direction.gaps)
         moved = with_reset_gaps(problem, moved, barrier.mu)
         return _Trial(moved, direction, length, Measures.at(moved, barrier), point.constraints)
+
+    def _stretched(self, full: _Trial) -> _Trial:
+        """On an exponential, Newton's step goes one unit however far the minimum is.
+
+        Levels make any x feasible, so where φ falls faster than a parabola the step is doubled.
+        """
+        problem, direction, rise = self._newton.problem, full.direction, self._filter.rise
+        functions = problem.levels.function_count
+        if not (functions and functions == problem.m and full.length == 1):
+            return full
+        if not rise(full.measures) < _BEYOND_A_PARABOLA * self._slope < 0:
+            return full
+        room = step_to_boundary(self._w.gaps[functions:], direction.gaps[functions:])
+        best = full
+        while 2 * best.length <= min(_LONGEST, self._fraction * room):
+            longer = self._trial(direction, 2 * best.length)
+            if not (longer and rise(longer.measures) < rise(best.measures)):
+                break
+            best = longer
+        return best._replace(length=1.0)  # the duals' step is not stretched
 
     def _accepted(self, trial: _Trial) -> Step | None:
         if self._filter.accepts(trial.measures, trial.length) and trial.w.point.is_differentiable:
