@@ -19,6 +19,7 @@ _SOLVED = 10.0  # a barrier problem is solved when its residuals are within this
 _SMALL_DECREMENT = 0.1
 _INFEASIBILITY_FLOOR = 0.01
 _CURVATURE_FLOOR = 0.1
+_JAMMED = 0.1
 _LEAST_SIGMA = 1e-6
 _CORRECTOR_POWER = 0.5
 
@@ -64,7 +65,17 @@ class BarrierRule:
         if self.is_free:
             self._errors.append(error)
             return self._predictor_corrector(w, infeasibility)
-        aim = self._plain_aim(w)
+        return self._held_aim(w)
+
+    def _held_aim(self, w: PrimalDual) -> Aim:
+        """Steps jam at the boundary when the duality gap is less than feasibility will cost."""
+        aim, mu = self._plain_aim(w), self.barrier.mu
+        if step_to_boundary(w.gaps, aim.direction.gaps) < _JAMMED:
+            changes = np.append(aim.direction.duals[: w.slack_count], aim.direction.equality_duals)
+            cost = abs((w.multipliers + changes) @ w.primal_residual) / len(w.gaps)
+            if cost > 2 * mu:
+                self._set(w, min(cost, 10 * mu))
+                aim = self._plain_aim(w)
         self._decrement = abs(self.barrier.slope(w, aim.direction))
         return aim
 
