@@ -17,7 +17,7 @@ def largest(vector: Vector) -> float:
 
 
 def irregular(count: int) -> Vector:
-    """The same numbers in [-1, 1] every time, with no pattern that a model's symmetry could share."""
+    """Always the same numbers in [-1, 1], with no pattern that a model's symmetry could share."""
     return np.sin(np.arange(1.0, count + 1) ** 2)
 
 

@@ -5,7 +5,9 @@ import numpy as np
 from minimaxipm._arrays import Vector, irregular, largest
 from minimaxipm._problem import Bounds, Nlp, Point
 
-_MARGINS = (1e-2, 1e-5, 1e-8)
+COLD_MARGIN = 1e-2
+WARM_MARGIN = 1e-8
+_MARGINS = (COLD_MARGIN, 1e-5, WARM_MARGIN)
 _SPOILT = 1e4
 
 # Enough to leave an isolated singularity, such as a norm at 0, but not to go looking for a domain.
@@ -25,7 +27,7 @@ def inside(bounds: Bounds, x: Vector, margin: float) -> Vector:
 def interior_point(nlp: Nlp, x: Vector, *, warm: bool) -> Point:
     """With a wide margin, unless the model's units are so small that it would spoil the start."""
     if warm:
-        return nlp.at(inside(nlp.bounds, x, _MARGINS[-1]))
+        return nlp.at(inside(nlp.bounds, x, WARM_MARGIN))
     widest, *others = (inside(nlp.bounds, x, margin) for margin in _MARGINS)
     if np.array_equal(widest, others[-1]):
         return nlp.at(widest)
@@ -38,7 +40,7 @@ def usable_neighbour(nlp: Nlp, x: Vector) -> Point | None:
     shares = 0.75 + 0.25 * irregular(nlp.n)
     for nudge in _NUDGES:
         moved = x + nudge * shares * np.maximum(1.0, np.abs(x))
-        point = nlp.at(inside(nlp.bounds, moved, _MARGINS[0]))
+        point = nlp.at(inside(nlp.bounds, moved, COLD_MARGIN))
         if point.is_usable:
             return point
     return None

@@ -46,6 +46,7 @@ class KktSolver:
         self._last_shift, self._decay = 0.0, _LEAST_DECAY
         self._corrects_inertia = False
         self.shift = 0.0  # δ_w of the present factors
+        self.shifted: Vector | float = 1.0
         self._use(Condensing.where_it_pays(jacobian, inequality_count), factorization)
 
     def factorize(self, matrix: KktMatrix) -> Inertia:
@@ -54,14 +55,16 @@ class KktSolver:
         self._corrects_inertia, self.shift = False, 0.0
         return self._kkt.factorize(matrix)
 
-    def factorize_for_descent(self, matrix: KktMatrix, least_shift: float = 0.0) -> None:
+    def factorize_for_descent(
+        self, matrix: KktMatrix, least_shift: float = 0.0, shifted: Vector | float = 1.0
+    ) -> None:
         """With H + δ_w·I for H, and -δ_c·I under dependent equalities, so that the inertia is
-        (n, m, 0): Algorithm IC of Wächter and Biegler (2006).
+        (n, m, 0): Algorithm IC of Wächter and Biegler (2006). `shifted` is the diagonal of I.
         """
-        self._given, self._corrects_inertia = matrix, True
+        self._given, self._corrects_inertia, self.shifted = matrix, True, shifted
         shift, dual, tries = least_shift, matrix.dual, 0
         while shift < _LARGEST_SHIFT:
-            self._matrix = matrix._replace(primal=matrix.primal + shift, dual=dual)
+            self._matrix = matrix._replace(primal=matrix.primal + shift * shifted, dual=dual)
             positive, negative, _ = self._kkt.factorize(self._matrix)
             if (positive, negative) == (len(matrix.primal), len(dual)):
                 self.shift = shift
@@ -87,8 +90,9 @@ class KktSolver:
         return solution[: len(top)], solution[len(top) :]
 
     def curvature_along(self, x: Vector) -> float:
-        """|xᵀHx| + δ_w·xᵀx."""
-        return abs(float(x @ self._matrix.hessian.symmetric_times(x))) + self.shift * float(x @ x)
+        """|xᵀHx|, and what the shift adds to it."""
+        of_shift = self.shift * float(x @ (self.shifted * x))
+        return abs(float(x @ self._matrix.hessian.symmetric_times(x))) + of_shift
 
     def _refined(self, solution: Vector, right_side: Vector) -> tuple[Vector, float]:
         size = largest(right_side)
@@ -124,7 +128,7 @@ class KktSolver:
         else:
             self.shift = self._next_shift(self.shift)
         if self._corrects_inertia:
-            self.factorize_for_descent(given, self.shift)
+            self.factorize_for_descent(given, self.shift, self.shifted)
         elif self.factorize(given).zero:
             raise SingularSystem("the Newton matrix is singular")
 

@@ -28,6 +28,14 @@ class ExactHessian:
 def hessian_model(problem: Problem, name: str) -> HessianModel:
     if name == "exact":
         return ExactHessian(problem)
+    if name == "differences":
+        from minimaxipm._engines.hessians.differences import DifferenceHessian
+
+        return DifferenceHessian(problem)
+    if name == "partitioned":
+        from minimaxipm._engines.hessians.partitioned import PartitionedHessian
+
+        return PartitionedHessian(problem)
     from minimaxipm._engines.hessians.bfgs import BfgsHessian
 
     return BfgsHessian(problem)

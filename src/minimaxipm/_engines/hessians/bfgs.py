@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Matrix, Vector
+from minimaxipm._arrays import Matrix, Vector, largest
 from minimaxipm._errors import UnsupportedError
 from minimaxipm._problem import Point, Problem
 from minimaxipm._sparse import Pattern, Sparse
 
 _LEAST_CURVATURE = 0.2
-_LARGEST_ORDER = 2000
+MOST_VARIABLES = 2000
 
 
 def damped_update(matrix: Matrix, step: Vector, change: Vector) -> Matrix:
@@ -27,14 +27,18 @@ def damped_update(matrix: Matrix, step: Vector, change: Vector) -> Matrix:
 class BfgsHessian:
     """Dense in the variables other than linear levels, in which there is no curvature to learn."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, shrinks: bool = False) -> None:
+        """Damping lowers the curvature in one direction a step, so a linear fit takes hundreds of
+        steps to be seen as flat. With `shrinks`, such a step lowers it in all directions.
+        """
+        self._shrinks = shrinks
         is_curved = np.ones(problem.n, dtype=bool)
         if problem.levels.weights is not None:
             is_curved[problem.levels.variables] = False
         self._curved = np.flatnonzero(is_curved)
-        if len(self._curved) > _LARGEST_ORDER:
+        if len(self._curved) > MOST_VARIABLES:
             raise UnsupportedError(
-                f"hessian=bfgs keeps a dense matrix, for {_LARGEST_ORDER} variables at most"
+                f"hessian=bfgs keeps a dense matrix, for {MOST_VARIABLES} variables at most"
             )
         self._triangle = np.tril_indices(len(self._curved))
         rows, columns = (self._curved[side] for side in self._triangle)
@@ -47,6 +51,9 @@ class BfgsHessian:
             step = point.x - previous.x
             change = point.lagrangian_gradient(multipliers)
             change -= previous.lagrangian_gradient(multipliers)
-            self._matrix = damped_update(self._matrix, step[self._curved], change[self._curved])
+            step, change = step[self._curved], change[self._curved]
+            if self._shrinks and largest(change) < _LEAST_CURVATURE * largest(self._matrix @ step):
+                self._matrix = _LEAST_CURVATURE * self._matrix
+            self._matrix = damped_update(self._matrix, step, change)
         self._previous = point
         return Sparse(self.pattern, self._matrix[self._triangle])

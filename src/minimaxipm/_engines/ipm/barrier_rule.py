@@ -5,6 +5,7 @@ it does not, μ is held until its barrier problem is solved (Nocedal, Wächter a
 """
 
 from collections import deque
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,12 @@ _LEAST_SIGMA = 1e-6
 _CORRECTOR_POWER = 0.5
 
 
+class Pace(Enum):
+    BOLD = auto()  # near a solution: Mehrotra's rule alone, until a step falls short
+    USUAL = auto()
+    CAUTIOUS = auto()  # μ is always held, as in Fiacco and McCormick's method
+
+
 class Aim(NamedTuple):
     barrier: Barrier
     targets: Vector  # for the products g·z
@@ -31,11 +38,10 @@ class Aim(NamedTuple):
 
 
 class BarrierRule:
-    def __init__(self, newton: NewtonSystem, first: PrimalDual, tol: float, cautious: bool) -> None:
-        """A cautious rule never leaves μ free, as in Fiacco and McCormick's method."""
-        self._newton, self._tol, self._cautious = newton, tol, cautious
+    def __init__(self, newton: NewtonSystem, first: PrimalDual, tol: float, pace: Pace) -> None:
+        self._newton, self._tol, self._pace = newton, tol, pace
         self.barrier = Barrier.of(newton, first.mean_complementarity)
-        self.is_free = not cautious
+        self.is_free = pace is not Pace.CAUTIOUS
         self._most_mu = _MOST_GROWTH * self.barrier.mu
         self._errors: deque[float] = deque(maxlen=_REMEMBERED_ERRORS)
         self._decrement: float | None = None  # of φ along the last direction at the held μ
@@ -59,8 +65,8 @@ class BarrierRule:
             if len(self._errors) == _REMEMBERED_ERRORS and error > 0.9999 * max(self._errors):
                 self.hold(w)
         elif self._is_solved(w, max(infeasibility, largest(products - mu) / scale)):
-            self.is_free = not self._cautious
-            if self._cautious:
+            self.is_free = self._pace is not Pace.CAUTIOUS
+            if not self.is_free:
                 self._set(w, min(0.2 * mu, mu**1.5))
         if self.is_free:
             self._errors.append(error)
@@ -93,11 +99,13 @@ class BarrierRule:
         primal, dual = _lengths(w, affine)
         reached = float((w.gaps + primal * affine.gaps) @ (w.duals + dual * affine.duals)) / count
         sigma = max(min(reached / mean, 1.0) ** 3, _LEAST_SIGMA)
+        if self._pace is Pace.BOLD and (min(primal, dual) < 0.5 or newton.solver.shift):
+            self._pace = Pace.USUAL
         # Mehrotra's rule sees only linear models. The duality gap count·μ must also leave room for
         # the residuals and for the curvature along the step, or steps shrink in curved valleys.
         curvature = primal**2 * newton.solver.curvature_along(affine.x)
         floor = max(_INFEASIBILITY_FLOOR * infeasibility, _CURVATURE_FLOOR * curvature) / count
-        self._set(w, max(sigma * mean, min(floor, mean)))
+        self._set(w, max(sigma * mean, 0.0 if self._pace is Pace.BOLD else min(floor, mean)))
 
         # The corrector is as trustworthy as the predictor was long.
         trust = (primal * dual) ** _CORRECTOR_POWER

@@ -1,16 +1,18 @@
 """Newton steps on the barrier problems, for as long as they get anywhere."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._engines.hessians import hessian_model
-from minimaxipm._engines.ipm.barrier_rule import BarrierRule
+from minimaxipm._engines.hessians import HessianModel, hessian_model
+from minimaxipm._engines.ipm.barrier_rule import BarrierRule, Pace
 from minimaxipm._engines.ipm.escape import lower_neighbour
 from minimaxipm._engines.ipm.line_search import LineSearch
 from minimaxipm._engines.ipm.stall import StallWatch
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
+from minimaxipm._errors import UnsupportedError
 from minimaxipm._linalg.solver import SingularSystem
 from minimaxipm._options import Options
 from minimaxipm._problem import Point, Problem
@@ -19,6 +21,7 @@ from minimaxipm._sparse import Sparse
 # A step halved this often was too bold, so the next is damped, as in Levenberg's method.
 _BOLD_HALVINGS = 2
 _LEAST_DAMPING = 1e-4
+_MOST_FOR_DENSE_BFGS = 200
 
 
 class Advance(NamedTuple):
@@ -34,16 +37,24 @@ class Advance(NamedTuple):
 
 
 class Descent:
-    def __init__(self, problem: Problem, options: Options, note: Callable[[str], None]) -> None:
-        self._hessian = hessian_model(problem, options.hessian)
-        self._tol = options.tol
-        self.newton = NewtonSystem(problem, self._hessian.pattern, options.linear_solver, note)
+    def __init__(
+        self, problem: Problem, options: Options, note: Callable[[str], None] | None = None
+    ) -> None:
+        self._options = options
+        # A shift δ on a level would let it fall by no more than 1/δ a step, whatever x does.
+        self._shifted = np.ones(problem.n)
+        self._shifted[problem.levels.variables] = 0.0
+        self._hessian = _hessian_for(problem, options.hessian)
+        self.newton = NewtonSystem(
+            problem, self._hessian.pattern, options.linear_solver, note or _unlogged
+        )
 
-    def steps(
-        self, w: PrimalDual, *, cautious: bool = False, proximity: float = 0.0
-    ) -> Iterator[Advance]:
-        """`proximity`·√μ is the least damping, which keeps the steps short where nothing else does."""
-        rule, search = BarrierRule(self.newton, w, self._tol, cautious), LineSearch(self.newton, w)
+    def steps(self, w: PrimalDual, pace: Pace, proximity: float = 0.0) -> Iterator[Advance]:
+        """`proximity`·√μ is the least damping, for where nothing else keeps steps short."""
+        rule, search = (
+            BarrierRule(self.newton, w, self._options.tol, pace),
+            LineSearch(self.newton, w),
+        )
         damping, watch = 0.0, StallWatch()
         while not watch.has_stalled:
             try:
@@ -67,8 +78,13 @@ class Descent:
     def lower_neighbour(self, w: PrimalDual) -> Point | None:
         """A better point near a stationary one that is no minimum."""
         try:
+            # BFGS knows no negative curvature, so this once the true Hessian is estimated.
+            if self._options.hessian == "bfgs":
+                return Descent(
+                    self.newton.problem, replace(self._options, hessian="differences")
+                ).lower_neighbour(w)
             self._factorize(w, 0.0)
-        except SingularSystem:
+        except (SingularSystem, UnsupportedError):
             return None
         return lower_neighbour(self.newton, w)
 
@@ -76,4 +92,22 @@ class Descent:
         hessian = self._hessian.at(w.point, w.multipliers)
         if not np.isfinite(hessian.values).all():  # as for |x|^1.5 at 0: the line search will cope
             hessian = Sparse(hessian.pattern, np.nan_to_num(hessian.values, posinf=0, neginf=0))
-        self.newton.solver.factorize_for_descent(self.newton.matrix(w, hessian), damping)
+        self.newton.solver.factorize_for_descent(
+            self.newton.matrix(w, hessian), damping, self._shifted
+        )
+
+
+def _hessian_for(problem: Problem, name: str) -> HessianModel:
+    if name != "bfgs":
+        return hessian_model(problem, name)
+    from minimaxipm._engines.hessians.bfgs import MOST_VARIABLES, BfgsHessian
+
+    n, widths = problem.n - problem.levels.count, problem.jacobian_pattern.row_counts
+    is_sparse = problem.m > 0 and widths @ widths < n * n
+    if n > MOST_VARIABLES or (n > _MOST_FOR_DENSE_BFGS and is_sparse):
+        return hessian_model(problem, "partitioned")
+    return BfgsHessian(problem, shrinks=True)
+
+
+def _unlogged(_: str) -> None:
+    """The choices for an auxiliary Newton system would only clutter the log."""

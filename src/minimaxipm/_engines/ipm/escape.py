@@ -1,4 +1,4 @@
-"""Tells a minimum from a maximum, a saddle or an inflection, by looking where curvature is least."""
+"""Tells a minimum from a maximum, saddle or inflection, by looking where curvature is least."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def lower_neighbour(newton: NewtonSystem, w: PrimalDual) -> Point | None:
     here = _merit(problem, w.point, penalties)
     size = max(min(1.0, problem.objective_scale), abs(here))
     # Lengths that suit x, and lengths that suit the curvature, whatever the units of x.
-    units = [1.0 / largest(direction / np.maximum(1.0, np.abs(w.point.x)))]
+    units = [1.0 / largest(newton.solver.shifted * direction / np.maximum(1.0, np.abs(w.point.x)))]
     if curvature < 0:
         units.append(np.sqrt(size / -curvature))
     for length in (sign * share * unit for unit in units for share in _SHARES for sign in (1, -1)):
@@ -40,14 +40,16 @@ def lower_neighbour(newton: NewtonSystem, w: PrimalDual) -> Point | None:
 def _least_curvature(newton: NewtonSystem) -> tuple[Vector, float]:
     """Inverse iteration. The barrier's terms keep the direction tangent to the active rows."""
     problem, solver = newton.problem, newton.solver
-    direction, curvature = irregular(problem.n), np.inf
+    direction, curvature = solver.shifted * irregular(problem.n), np.inf
     for count in range(_MOST_INVERSE_ITERATIONS if solver.shift else _INVERSE_ITERATIONS):
         image, _ = solver.solve(direction, np.zeros(problem.m), refine=False)
-        curvature = float((direction @ image) / (image @ image)) - solver.shift
-        direction = image / np.linalg.norm(image)
+        size = np.linalg.norm(solver.shifted * image)
+        curvature = float(direction @ image / size**2) - solver.shift
+        step = image / size
+        direction = solver.shifted * step
         if not np.isfinite(curvature) or (count >= _INVERSE_ITERATIONS and curvature < 0):
             break
-    return direction, curvature
+    return step, curvature
 
 
 def _along_rows(newton: NewtonSystem, w: PrimalDual, step: Vector) -> Point:

@@ -120,7 +120,7 @@ class LineSearch:
         return None
 
     def _corrected(self, full: _Trial) -> Step | None:
-        """Second-order corrections: the same system, aimed off by what the rows' curvature added."""
+        """Second-order corrections: the same system, aimed off by what curvature added."""
         w, problem = self._w, self._newton.problem
         if not problem.levels.count and full.measures.violation < self._filter.here.violation:
             return None

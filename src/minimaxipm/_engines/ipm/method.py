@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from minimaxipm._engines.ipm.barrier_rule import Pace
 from minimaxipm._engines.ipm.descent import Advance, Descent
 from minimaxipm._engines.ipm.options import IpmOptions
 from minimaxipm._engines.ipm.restoration import Restoration
@@ -38,24 +39,25 @@ def iterates(
         return cold_start(newton, moved if moved.is_usable else point, mu)
 
     if start.multipliers is None:
-        w = cold_start(newton, first, options.mu_init)
+        w, pace = cold_start(newton, first, options.mu_init), Pace.USUAL
     else:
-        w = warm_start(newton, first, start.multipliers, options.mu_init)
+        w, pace = warm_start(newton, first, start.multipliers, options.mu_init), Pace.BOLD
     yield report(Advance(w, "start", w.mean_complementarity))
 
     fresh_starts = 0
     while True:
-        for advance in () if ways_down else descent.steps(w, cautious=fresh_starts > 0):
+        for advance in () if ways_down else descent.steps(w, pace):
             w = advance.w
             yield report(advance)
             if ways_down:
                 break
+        pace = Pace.CAUTIOUS if fresh_starts else Pace.USUAL
         if ways_down:  # the driver found the point stationary, and it is no minimum
             w = afresh(ways_down.pop(), _MU_AFTER_ESCAPE, 1e-10)
             yield report(Advance(w, "escape", _MU_AFTER_ESCAPE))
         elif violation(w.point) > options.tol:
             w = afresh((yield from restoration.restore(w.point)), 0.0, 1e-10)
         elif (fresh_starts := fresh_starts + 1) <= _MOST_FRESH_STARTS:
-            w = afresh(w.point, _MU_AFRESH, 1e-4)
+            w, pace = afresh(w.point, _MU_AFRESH, 1e-4), Pace.CAUTIOUS
         else:
             raise Breakdown("no step improves on the last point")

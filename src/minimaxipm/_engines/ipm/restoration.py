@@ -5,6 +5,7 @@ from collections.abc import Generator
 import numpy as np
 
 from minimaxipm._arrays import Vector
+from minimaxipm._engines.ipm.barrier_rule import Pace
 from minimaxipm._engines.ipm.descent import Descent
 from minimaxipm._engines.ipm.start import cold_start
 from minimaxipm._engines.ipm.violation import violation_problem
@@ -58,12 +59,12 @@ class Restoration:
             return point, False
         problem, no_multipliers = self._problem, np.zeros(self._problem.m)
         relaxed = violation_problem(problem, summed=summed)
-        descent = Descent(relaxed, self._options, _unlogged)
+        descent = Descent(relaxed, self._options)
         x, error = np.append(point.x, np.zeros(relaxed.levels.count)), np.inf
         for _ in range(_MOST_ESCAPES):
             first = relaxed.with_levels(relaxed.at(inside(relaxed.bounds, x, 1e-8)), 0.0)
             w = cold_start(descent.newton, first, _FIRST_MU * first.objective / relaxed.m)
-            for advance in descent.steps(w, proximity=_PROXIMITY):
+            for advance in descent.steps(w, Pace.USUAL, _PROXIMITY):
                 w = advance.w
                 point = problem.at(w.point.x[: problem.n])
                 yield Iterate(point, no_multipliers, advance._replace(phase="restore").details)
@@ -80,7 +81,3 @@ class Restoration:
     def _total(self, point: Point) -> float:
         excess: Vector = point.constraints - self._problem.row_bounds.clip(point.constraints)
         return float(np.abs(excess[self._problem.levels.function_count :]).sum())
-
-
-def _unlogged(_: str) -> None:
-    """The choices for the restoration's own Newton system would only clutter the log."""

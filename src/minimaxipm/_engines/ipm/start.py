@@ -15,7 +15,8 @@ _LARGEST_ESTIMATE = 1e3
 # Where the rows force a variable onto its bound, the barrier problem has no solution. So a gap is
 # this much more than the distance. The functions are still evaluated within the bounds only.
 _GIVE = 1e-9
-_WARM_MU = 1e-6
+_WARM_MU = 1e-8
+_WARM_SHARE = 0.01
 
 
 def cold_start(newton: NewtonSystem, point: Point, mu: float = 0.0) -> PrimalDual:
@@ -37,7 +38,9 @@ def warm_start(newton: NewtonSystem, point: Point, multipliers: Vector, mu: floa
     """The given multipliers, with each gap and dual raised just enough to make room for a step."""
     problem = newton.problem
     functions, inequalities = problem.levels.function_count, problem.inequality_count
-    known, mu = np.nan_to_num(multipliers), mu or _WARM_MU
+    known = np.nan_to_num(multipliers)
+    has_weights = not np.isnan(multipliers[:functions]).all() or not functions
+    mu = mu or (_WARM_MU if has_weights else _WARM_SHARE * _mu_for_spread(problem, point))
     point = with_centred_levels(problem, point, mu)
     slope = point.lagrangian_gradient(known)
     duals = np.concatenate([known[:inequalities], newton.signs * slope[newton.bounded]])
@@ -45,7 +48,8 @@ def warm_start(newton: NewtonSystem, point: Point, multipliers: Vector, mu: floa
     gaps[inequalities:] += _GIVE
     own = slice(functions, inequalities)
     gaps[own] = np.maximum(np.abs(gaps[own]), mu / np.maximum(duals[own], np.sqrt(mu)))
-    return PrimalDual(point, gaps, np.maximum(duals, mu / gaps), known[inequalities:])
+    least = np.minimum(mu / gaps, np.sqrt(mu)) if has_weights else mu / gaps
+    return PrimalDual(point, gaps, np.maximum(duals, least), known[inequalities:])
 
 
 def _mu_for_spread(problem: Problem, point: Point) -> float:

@@ -6,15 +6,12 @@ from contextlib import suppress
 import numpy as np
 
 from minimaxipm._arrays import Vector
-from minimaxipm._engines.hessians import HessianModel, hessian_model
-from minimaxipm._engines.hessians.differences import DifferenceHessian
-from minimaxipm._engines.hessians.partitioned import PartitionedHessian
+from minimaxipm._engines.hessians import hessian_model
 from minimaxipm._engines.primal.barrier_function import Sample
 from minimaxipm._engines.primal.eliminations import Step, elimination_for
 from minimaxipm._engines.primal.model import Block, GeneralisedMinimax
 from minimaxipm._engines.primal.options import PrimalOptions
 from minimaxipm._linalg.solver import SingularSystem
-from minimaxipm._problem import Problem
 from minimaxipm._sparse import Sparse
 
 # The paper leaves the diagonal of a restart open. It is |Gⱼⱼ|, moved into this range.
@@ -26,7 +23,7 @@ class Directions:
         self, model: GeneralisedMinimax, options: PrimalOptions, note: Callable[[str], None]
     ) -> None:
         self._options = options
-        self._hessian = _hessian_model(model.problem, options.hessian)
+        self._hessian = hessian_model(model.problem, options.hessian)
         self._block = Block(self._hessian.pattern, model.x, model.x)
         self._elimination = elimination_for(model, self._block.pattern, options, note)
 
@@ -56,9 +53,3 @@ class Directions:
             ):
                 return step
         return None
-
-
-def _hessian_model(problem: Problem, name: str) -> HessianModel:
-    if name == "differences":
-        return DifferenceHessian(problem)
-    return PartitionedHessian(problem) if name == "partitioned" else hessian_model(problem, name)
