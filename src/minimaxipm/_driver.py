@@ -16,6 +16,7 @@ from minimaxipm._reformulate.formulation import Formulation, Functions
 from minimaxipm._reformulate.levels import Epigraph
 from minimaxipm._reformulate.scaling import Scaling, gradient_scaling
 from minimaxipm._result import Record
+from minimaxipm._start import interior_point
 from minimaxipm._status import Status
 from minimaxipm._verdict import Candidate, Judge
 
@@ -53,7 +54,11 @@ def drive(
         answer = Candidate.measured(nlp.at(nlp.bounds.clip(x)), outcome.answer.multipliers)
         return outcome._replace(answer=answer)
     monitor.note("A level ended beyond its bound: solving again with the bound in force")
-    return drive(point, multipliers, epigraph.only(is_within), options, monitor, shown)
+    if (
+        nearer := interior_point(nlp, x, warm=False)
+    ).is_usable and outcome.status.code < Status.INFEASIBLE.code:
+        point = nearer
+    return drive(point, None, epigraph.only(is_within), options, monitor, shown)
 
 
 def _without_caps(nlp: Nlp, epigraph: Epigraph) -> Nlp:

@@ -17,6 +17,7 @@ LOOSEST_RESIDUAL = 1e-4
 _GAP_ALLOWANCE = 10.0
 # With exact Newton steps, relative slopes vanish at a minimum long before this matters.
 _RUNAWAY_SLOPE = 1e-4
+_MOST_BORROWED = 100.0
 _LAST_DIGITS = 4e-15
 _HAIR = 1e-6
 _LEAST_JUMP = 1e-3
@@ -111,14 +112,14 @@ def _around(point: Point, radii: Vector) -> Iterator[Point]:
 def _scales(point: Point, multipliers: Vector) -> Vector:
     """The size of the terms that are summed in each entry of ∇L, or 1 if that is more.
 
-    Each variable has its own, so that one in tiny units cannot excuse the others. None exceeds
-    the largest single term.
+    None exceeds the largest single term. An entry may borrow only so much size from the others,
+    or a variable in tiny units would excuse them all.
     """
     pattern, slopes = point.jacobian.pattern, np.abs(point.gradient)
     terms = Sparse(pattern, np.abs(point.jacobian.values * multipliers[pattern.rows]))
     totals = slopes + terms.transposed_times(np.ones(len(multipliers)))
     ceiling = max(slopes.max(initial=0.0), terms.values.max(initial=0.0))
-    return np.maximum(np.minimum(totals, ceiling), 1.0)
+    return np.maximum(np.minimum(np.maximum(totals, _MOST_BORROWED), ceiling), 1.0)
 
 
 def _unsupported(

@@ -3,6 +3,7 @@
 Each takes the upper triangle by rows, which is the lower triangle by columns.
 """
 
+import threading
 from typing import Any, NamedTuple, Protocol
 
 import feral
@@ -16,6 +17,8 @@ _SMALL_ORDER = 500
 # Operations per row up to which qdldl's plain loops beat feral's supernodes.
 _LOW_WORK = 5000
 _DENSE_DEGREE = 1000
+
+_PER_THREAD = threading.local()
 
 
 class Inertia(NamedTuple):
@@ -40,6 +43,8 @@ class Feral:
 
     def __init__(self, pattern: Pattern) -> None:
         self._order = pattern.shape[0]
+        self._home = _strays()
+        self._home.clear()
         self._matrix = _feral_identity(pattern)
         self._solver = feral.Solver(parallel=False, ordering="amd", scaling="infnorm")
         # feral orders the first matrix that it sees by a weighted matching, which takes quadratic
@@ -58,6 +63,17 @@ class Feral:
     def solve(self, right_side: Vector) -> Vector:
         solution: Vector = self._solver.solve(right_side)
         return solution
+
+    def __del__(self) -> None:
+        # feral's solver may be freed only by the thread that made it, which the collector ignores.
+        if self._home is not _strays():
+            self._home.append(self.__dict__)
+
+
+def _strays() -> list[object]:
+    """What other threads have left for this one to free."""
+    strays: list[object] = vars(_PER_THREAD).setdefault("strays", [])
+    return strays
 
 
 class Qdldl:

@@ -81,14 +81,17 @@ def colouring(pattern: Pattern) -> Indices:
 
 def _implied_pattern(problem: Problem) -> Pattern:
     """Any two variables that share a row may be coupled."""
-    from scipy.sparse import csr_array, tril
-
     rows, _ = curved_entries(problem)
     if min(int(rows.row_counts @ rows.row_counts), problem.n**2) > _MOST_ENTRIES:
         raise UnsupportedError(
             f"with up to {rows.row_counts.max()} variables in a function, the Hessian is too "
             "dense for hessian=differences: use hessian=partitioned"
         )
+    used = np.flatnonzero(np.bincount(rows.columns))
+    if rows.row_counts.max() == len(used):  # one row couples them all
+        return Pattern((problem.n, problem.n), *(used[side] for side in np.tril_indices(len(used))))
+    from scipy.sparse import csr_array, tril
+
     incidence = csr_array((np.ones(rows.size), rows.columns, rows.row_starts), rows.shape)
     coupled = tril(incidence.T @ incidence, format="coo")
     return Pattern.merged((problem.n, problem.n), coupled.row, coupled.col)[0]

@@ -55,6 +55,11 @@ class Filter:
         """Of φ, beyond what rounding could explain."""
         return there.phi(self._mu) - self.here.phi(self._mu) - self._noise
 
+    def is_indistinguishable(self, there: Measures) -> bool:
+        """From where the search set out: φ is the same up to rounding, and θ not much less."""
+        is_level = self.rise(there) >= -2 * self._noise
+        return is_level and self.rise(there) <= 0 and there.violation >= 0.5 * self.here.violation
+
     def accepts(self, there: Measures, length: float) -> bool:
         violation, rise = self.here.violation, self.rise(there)
         if violation == 0 or self._is_descent_step(length):

@@ -47,6 +47,7 @@ class LineSearch:
         self._w, self._aim = w, aim
         self._slope = aim.barrier.slope(w, aim.direction)
         self._filter.begin(w, aim.barrier, self._slope)
+        self._doubt = _DOUBTFUL_CHANGE * max(1.0, abs(self._filter.here.phi(aim.barrier.mu)))
         least, most = _FRACTIONS_TO_BOUNDARY
         self._fraction = min(max(least, 1 - min(aim.barrier.mu, w.mean_complementarity)), most)
         length = self._reach(w.gaps, aim.direction.gaps)
@@ -64,7 +65,8 @@ class LineSearch:
                 break
             if (trial := self._trial(aim.direction, length)) and (step := self._accepted(trial)):
                 return step._replace(
-                    halvings=halvings, is_negligible=length < _NEGLIGIBLE_STEP**0.5
+                    halvings=halvings,
+                    is_negligible=step.is_negligible or length < _NEGLIGIBLE_STEP**0.5,
                 )
         return None
 
@@ -89,7 +91,7 @@ class LineSearch:
         functions = problem.levels.function_count
         if not (functions and functions == problem.m and full.length == 1):
             return full
-        if not rise(full.measures) < _BEYOND_A_PARABOLA * self._slope < 0:
+        if not rise(full.measures) < _BEYOND_A_PARABOLA * self._slope < -self._doubt:
             return full
         room = step_to_boundary(self._w.gaps[functions:], direction.gaps[functions:])
         best = full
@@ -103,15 +105,15 @@ class LineSearch:
     def _accepted(self, trial: _Trial) -> Step | None:
         if self._filter.accepts(trial.measures, trial.length) and trial.w.point.is_differentiable:
             self._filter.end(trial.length)
-            return Step(self._with_new_duals(trial), trial.length, 0)
+            is_flat = self._filter.is_indistinguishable(trial.measures)
+            return Step(self._with_new_duals(trial), trial.length, 0, is_flat)
         return None
 
     def _despite_noise(self, trial: _Trial) -> Step | None:
         """Where φ can no longer tell, the KKT residual judges, as Φ₂ does in Obasanjo et al."""
-        here, mu = self._filter.here, self._aim.barrier.mu
         if (
-            self._filter.rise(trial.measures) <= _DOUBTFUL_CHANGE * max(1.0, abs(here.phi(mu)))
-            and trial.measures.violation <= max(here.violation, _DOUBTFUL_CHANGE)
+            self._filter.rise(trial.measures) <= self._doubt
+            and trial.measures.violation <= max(self._filter.here.violation, _DOUBTFUL_CHANGE)
             and trial.w.point.is_differentiable
         ):
             moved = self._with_new_duals(trial)

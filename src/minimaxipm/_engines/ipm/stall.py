@@ -15,7 +15,7 @@ _LEAST_GAIN = 1e-3
 class StallWatch:
     def __init__(self) -> None:
         self._idle_steps = self._wandering_steps = 0
-        self._least_violation = np.inf
+        self._least_violation = self._size = np.inf
 
     @property
     def has_stalled(self) -> bool:
@@ -24,7 +24,14 @@ class StallWatch:
         )
 
     def observe(self, w: PrimalDual, direction: Direction, step: Step) -> None:
-        is_idle = step.is_negligible or _is_jammed(w, direction, step.length)
+        size, previous = largest(direction.x), self._size
+        is_converging, self._size = (
+            size < 0.9 * previous,
+            min(size, previous) if self._idle_steps else size,
+        )
+        is_idle = (step.is_negligible and not is_converging) or _is_jammed(
+            w, direction, step.length
+        )
         self._idle_steps = self._idle_steps + 1 if is_idle else 0
         # An infeasible model can trade objective against violation for ever.
         violation = largest(step.w.primal_residual)
