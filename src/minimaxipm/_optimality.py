@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, irregular, largest
+from minimaxipm._arrays import Vector, irregular, largest, sums
 from minimaxipm._problem import Bounds, Point
-from minimaxipm._sparse import Sparse
 
 # Clients take any code below 200 as solved, so no tolerance is ever looser than these.
 LOOSEST_VIOLATION = 1e-6
@@ -116,10 +115,12 @@ def _scales(point: Point, multipliers: Vector) -> Vector:
     or a variable in tiny units would excuse them all.
     """
     pattern, slopes = point.jacobian.pattern, np.abs(point.gradient)
-    terms = Sparse(pattern, np.abs(point.jacobian.values * multipliers[pattern.rows]))
-    totals = slopes + terms.transposed_times(np.ones(len(multipliers)))
-    ceiling = max(slopes.max(initial=0.0), terms.values.max(initial=0.0))
-    return np.maximum(np.minimum(np.maximum(totals, _MOST_BORROWED), ceiling), 1.0)
+    terms = np.repeat(multipliers, pattern.row_counts)
+    terms *= point.jacobian.values
+    ceiling = max(1.0, slopes.max(initial=0.0), np.abs(terms, out=terms).max(initial=0.0))
+    if ceiling <= _MOST_BORROWED:
+        return np.full(len(slopes), ceiling)
+    return np.clip(slopes + sums(pattern.columns, terms, len(slopes)), _MOST_BORROWED, ceiling)
 
 
 def _unsupported(

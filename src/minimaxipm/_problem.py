@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector, sums
+from minimaxipm._arrays import Indices, Vector
 from minimaxipm._evaluators.protocol import Evaluator
 from minimaxipm._sparse import Pattern, Sparse
 
@@ -126,14 +126,28 @@ class Levels:
         self.count = len(variables)
         self.function_count = len(of_function)
         self.sizes = np.bincount(of_function, minlength=self.count)
+        self.are_pairs = bool((self.sizes == 2).all())
         self.starts = np.cumsum(self.sizes) - self.sizes
 
     def maxima(self, values: Vector) -> Vector:
         """The largest value under each level, given one value for each function."""
-        return np.maximum.reduceat(values, self.starts)
+        return self._reduced(np.maximum, values)
 
     def totals(self, values: Vector) -> Vector:
-        return sums(self.of_function, values, self.count)
+        return self._reduced(np.add, values)
+
+    def spread(self, values: Vector) -> Vector:
+        """Each level's value for each of its functions, or one value that broadcasts to them."""
+        return values if self.count == 1 else values[self.of_function]
+
+    def _reduced(self, operation: np.ufunc, values: Vector) -> Vector:
+        # reduceat is slow on many short runs, and an L1 fit has nothing else.
+        reduced: Vector = (
+            operation(values[::2], values[1::2])
+            if self.are_pairs
+            else operation.reduceat(values, self.starts)
+        )
+        return reduced
 
 
 class Problem(Nlp):
@@ -166,7 +180,7 @@ class Problem(Nlp):
     def functions(self, point: Point) -> Vector:
         """Each fⱼ(x)."""
         levels = self.levels
-        heights = point.x[levels.variables][levels.of_function]
+        heights = levels.spread(point.x[levels.variables])
         return point.constraints[: levels.function_count] + heights
 
     def with_levels(self, point: Point, clearance: Vector | float) -> Point:
@@ -181,8 +195,8 @@ class Problem(Nlp):
         if levels.weights is None:
             return self.at(x)
         # In two steps, so that a clearance below the level's last digit still shows in the rows.
-        excess -= highest[levels.of_function]
-        excess -= clearance if isinstance(clearance, float) else clearance[levels.of_function]
+        excess -= levels.spread(highest)
+        excess -= clearance if isinstance(clearance, float) else levels.spread(clearance)
         objective = point.objective + float(levels.weights @ (highest + clearance))
         return Point(self, x, objective, constraints, point.derivatives)
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 # From this many entries on, SciPy's faster products repay its import.
-_MANY_ENTRIES = 20_000
+_MANY_ENTRIES = 80_000
 
 
 class Pattern:
@@ -69,6 +69,10 @@ class Pattern:
     def row_starts(self) -> Indices:
         return offsets(self.row_counts)
 
+    @cached_property
+    def dense_places(self) -> Indices:
+        return self.rows * self.shape[1] + self.columns
+
     def entries_of(self, rows: Indices) -> Indices:
         """The places of these rows' entries, row after row."""
         return ranges(self.row_starts[rows], self.row_counts[rows])
@@ -114,11 +118,15 @@ class Sparse:
         return sums(pattern.rows[on_diagonal], self.values[on_diagonal], pattern.shape[0])
 
     def dense(self) -> Matrix:
-        """The matrix in full. It may share its memory with `values`."""
+        """The matrix in full, which must not be changed: it may be this matrix's own memory."""
+        return self._dense
+
+    @cached_property
+    def _dense(self) -> Matrix:
         if self.pattern.is_full:
             return self.values.reshape(self.pattern.shape)
         matrix = np.zeros(self.pattern.shape)
-        matrix[self.pattern.rows, self.pattern.columns] = self.values
+        matrix.reshape(-1)[self.pattern.dense_places] = self.values
         return matrix
 
     @cached_property

@@ -44,7 +44,7 @@ class Judge:
         self.latest: Candidate | None = None
         self.best: Candidate | None = None  # feasible and lowest, or else least infeasible
         self.nearest: Candidate | None = None  # of those that are nearly optimal
-        self._least_error = self._milestone = np.inf
+        self._least_error = self._milestone = self._scaled_error = np.inf
         self._waited = 0
         self._first_size = 0.0
         self._landmark: tuple[float, float] | None = None  # from before x grew large
@@ -60,7 +60,9 @@ class Judge:
         return Status.UNBOUNDED if is_unbounded else None
 
     def _optimality(self, latest: Candidate, iterate: Iterate) -> Status | None:
-        if not latest.residuals.within(LOOSEST_RESIDUAL):
+        previous, self._scaled_error = self._scaled_error, latest.residuals.worst
+        is_on_its_way = self._tol < self._scaled_error < 0.5 * previous
+        if is_on_its_way or not latest.residuals.within(LOOSEST_RESIDUAL):
             return None
         original = self.on_original(latest)
         if not original.residuals.within(LOOSEST_RESIDUAL):

@@ -14,13 +14,13 @@ def clearances(levels: Levels, depths: Vector, ratios: Vector) -> Vector:
 
     Solves Σⱼ 1/(t + depthⱼ) = 1/ratio for t, where depthⱼ = max f - fⱼ and ratio = μ/weight.
     """
-    if (levels.sizes == 2).all():  # their (47), in a form that does not cancel
+    if levels.are_pairs:  # their (47), in a form that does not cancel
         half = 0.5 * levels.totals(depths)
         return ratios + ratios * (ratios / (half + np.hypot(ratios, half)))
     # 1/Σ is concave in t, so from the lower end of their bracket (25) Newton's method only rises.
-    depths, t = depths / ratios[levels.of_function], np.ones(levels.count)
+    depths, t = depths / levels.spread(ratios), np.ones(levels.count)
     for _ in range(_MOST_STEPS):
-        shares = 1.0 / (t[levels.of_function] + depths)
+        shares = 1.0 / (levels.spread(t) + depths)
         total = levels.totals(shares)
         t += total * (total - 1.0) / levels.totals(shares * shares)
         if not total.max() > 1.0 + _RELATIVE_ACCURACY**0.5:  # the error has just been squared

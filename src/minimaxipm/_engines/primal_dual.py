@@ -8,6 +8,7 @@ The multiplier y of an inequality is the dual of its slack s; an equality has no
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,23 +20,29 @@ from minimaxipm._problem import Point, Problem
 from minimaxipm._sparse import Pattern, Sparse
 
 
-class PrimalDual(NamedTuple):
-    """The gaps are the slacks, then the distances to lower bounds, then to upper bounds."""
-
+class _Unknowns(NamedTuple):
     point: Point
     gaps: Vector
     duals: Vector
     equality_duals: Vector
 
+
+class PrimalDual(_Unknowns):
+    """The gaps are the slacks, then the distances to lower bounds, then to upper bounds."""
+
     @property
     def slack_count(self) -> int:
         return len(self.point.constraints) - len(self.equality_duals)
 
-    @property
+    @cached_property
     def multipliers(self) -> Vector:
         return np.concatenate([self.duals[: self.slack_count], self.equality_duals])
 
-    @property
+    @cached_property
+    def lagrangian_gradient(self) -> Vector:
+        return self.point.lagrangian_gradient(self.multipliers)
+
+    @cached_property
     def primal_residual(self) -> Vector:
         residual = self.point.constraints.copy()
         residual[: self.slack_count] += self.gaps[: self.slack_count]
@@ -86,7 +93,7 @@ class NewtonSystem:
         return self.signs * (x[self.bounded] - self._bounds)
 
     def dual_residual(self, w: PrimalDual) -> Vector:
-        return w.point.lagrangian_gradient(w.multipliers) - self._push(w.duals)
+        return w.lagrangian_gradient - self._push(w.duals)
 
     def matrix(self, w: PrimalDual, hessian: Sparse) -> KktMatrix:
         problem, ratios = self.problem, w.duals / w.gaps
@@ -110,7 +117,7 @@ class NewtonSystem:
         slack_changes = (targets / w.duals - w.gaps)[slacks]
         bottom = -residual
         bottom[slacks] -= slack_changes
-        top = self._push(aims) - w.point.lagrangian_gradient(w.multipliers)
+        top = self._push(aims) - w.lagrangian_gradient
         dx, dy = self.solver.solve(top, bottom, refine=refine)
 
         ratios = w.duals / w.gaps

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges
-from minimaxipm._sparse import Pattern
+from minimaxipm._sparse import Pattern, Sparse
 
 # A system this small costs next to nothing as it stands, and is more accurate so.
 _TINY_ORDER = 60
@@ -51,7 +51,7 @@ class Gram:
         in_block = eliminated & condensing.dense_columns[jacobian.columns]
         self._block_shape = jacobian.shape[0], len(dense_columns)
         self._block_entries: Indices | None = None
-        if not (in_block.all() and jacobian.size == np.prod(self._block_shape)):
+        if not condensing.dense_columns.all():
             self._block_entries = np.flatnonzero(in_block)
             block_columns = (np.cumsum(condensing.dense_columns) - 1)[jacobian.columns[in_block]]
             self._block_places = jacobian.rows[in_block] * len(dense_columns) + block_columns
@@ -63,10 +63,11 @@ class Gram:
         self.rows = np.concatenate([dense_columns[self._triangle[0]], np.minimum(left, right)])
         self.columns = np.concatenate([dense_columns[self._triangle[1]], np.maximum(left, right)])
 
-    def values(self, jacobian: Vector, weights: Vector) -> Vector:
-        """`weights` is the diagonal of Σ, for all rows."""
+    def values(self, matrix: Sparse, weights: Vector) -> Vector:
+        """`weights` is the diagonal of Σ, with 0 for the rows that are kept."""
+        jacobian = matrix.values
         if self._block_entries is None:
-            block = jacobian
+            block = matrix.dense()
         else:
             block = np.zeros(self._block_shape[0] * self._block_shape[1])
             block[self._block_places] = jacobian[self._block_entries]

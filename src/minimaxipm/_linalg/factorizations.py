@@ -15,8 +15,9 @@ from minimaxipm._sparse import Pattern
 # Below this order SciPy's import costs more than qdldl or LAPACK can save.
 _SMALL_ORDER = 500
 # Operations per row up to which qdldl's plain loops beat feral's supernodes.
-_LOW_WORK = 5000
+_LOW_WORK = 1500
 _DENSE_DEGREE = 1000
+_PIVOT_THRESHOLD = 1e-6
 
 _PER_THREAD = threading.local()
 
@@ -46,15 +47,16 @@ class Feral:
         self._home = _strays()
         self._home.clear()
         self._matrix = _feral_identity(pattern)
-        self._solver = feral.Solver(parallel=False, ordering="amd", scaling="infnorm")
-        # feral orders the first matrix that it sees by a weighted matching, which takes quadratic
-        # time if a row is dense. On the identity it takes none.
-        degrees = pattern.row_counts + np.bincount(pattern.columns, minlength=self._order)
-        if degrees.max(initial=0) > _DENSE_DEGREE:
-            self._solver.factor(self._matrix)
+        self._solver = feral.Solver(
+            parallel=False, ordering="amd", scaling="infnorm", pivot_threshold=_PIVOT_THRESHOLD
+        )
+        self._unordered: Pattern | None = pattern
 
     def factorize(self, values: Vector) -> Inertia:
         try:
+            if pattern := self._unordered:
+                self._unordered = None
+                self._order_without_dense_rows(pattern, values)
             _, inertia = self._solver.factor(self._matrix.set_values(values))
         except feral.FeralError:
             inertia = None
@@ -63,6 +65,14 @@ class Feral:
     def solve(self, right_side: Vector) -> Vector:
         solution: Vector = self._solver.solve(right_side)
         return solution
+
+    def _order_without_dense_rows(self, pattern: Pattern, values: Vector) -> None:
+        """feral pairs its pivots once, by a matching that takes quadratic time if a row is dense."""
+        degrees = pattern.row_counts + np.bincount(pattern.columns, minlength=self._order)
+        if (is_dense := degrees > _DENSE_DEGREE).any():
+            in_dense_row = is_dense[pattern.rows] | is_dense[pattern.columns]
+            thinned = np.where(in_dense_row, pattern.rows == pattern.columns, values)
+            self._solver.factor(self._matrix.set_values(thinned))
 
     def __del__(self) -> None:
         # feral's solver may be freed only by the thread that made it, which the collector ignores.

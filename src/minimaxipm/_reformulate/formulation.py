@@ -91,7 +91,7 @@ class Formulation:
         units, weights = selection.units[variables], multipliers[: levels.function_count]
         size = np.maximum(np.abs(point.x[variables]), np.minimum(1.0, 1.0 / np.abs(units)))
         gaps = -point.constraints[: levels.function_count] / size
-        shares = weights / levels.totals(weights)[levels.of_function]
+        shares = weights / levels.spread(levels.totals(weights))
 
         rows = selection.rows[: levels.function_count]
         order = np.argsort(rows, kind="stable")[: np.count_nonzero(rows < self._nlp.m)]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector
+from minimaxipm._arrays import Indices, Mask, Vector, sums
 from minimaxipm._problem import Bounds
 from minimaxipm._sparse import Sparse
 
@@ -46,13 +46,13 @@ def find_epigraph(
     variables that occur in other terms.
     """
     m, n = len(row_bounds.lower), len(bounds.lower)
-    slopes = sense * linear.transposed_times(np.append(np.zeros(m), 1.0))
+    pattern, objective = linear.pattern, slice(linear.pattern.row_starts[m], None)
+    slopes = sense * sums(pattern.columns[objective], linear.values[objective], n)
     eligible = ~curved_in_rows & (bounds.lower < bounds.upper)
     eligible &= curved_in_objective | (slopes != 0)
 
     has_lower, has_upper = np.isfinite(row_bounds.lower), np.isfinite(row_bounds.upper)
     binds = np.append(has_lower | has_upper, False)
-    pattern = linear.pattern
     entries = np.flatnonzero(eligible[pattern.columns] & binds[pattern.rows] & (linear.values != 0))
     rows, columns, values = pattern.rows[entries], pattern.columns[entries], linear.values[entries]
 

@@ -44,7 +44,7 @@ def with_centred_levels(problem: Problem, point: Point, mu: float) -> Point:
         return point
     assert levels.weights is not None
     excess = point.constraints[: levels.function_count]
-    depths = levels.maxima(excess)[levels.of_function] - excess
+    depths = levels.spread(levels.maxima(excess)) - excess
     return problem.with_levels(point, clearances(levels, depths, mu / levels.weights))
 
 

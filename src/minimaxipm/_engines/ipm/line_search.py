@@ -168,6 +168,6 @@ class LineSearch:
         levels = self._newton.problem.levels
         if levels.count:
             weights = duals[: levels.function_count]
-            weights *= (levels.weights / levels.totals(weights))[levels.of_function]
+            weights *= levels.spread(levels.weights / levels.totals(weights))
         equality_duals = w.equality_duals + trial.length * direction.equality_duals
         return PrimalDual(w.point, w.gaps, duals, equality_duals)
