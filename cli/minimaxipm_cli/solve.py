@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from minimaxipm import InputError, __version__
 from minimaxipm_cli import keywords
+from minimaxipm_cli.imports import defer_unused_imports
 from minimaxipm_cli.process import stop_requested
 from minimaxipm_cli.words import settings_in
 
@@ -38,6 +39,7 @@ def solve(
 
     from minimaxipm import solve_nl
 
+    defer_unused_imports()
     # The imports are over, so collection can resume, on what the solve makes.
     gc.freeze()
     gc.enable()

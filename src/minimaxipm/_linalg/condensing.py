@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges
+from minimaxipm._arrays import Mask, Matrix, Vector, offsets, ranges
 from minimaxipm._sparse import Pattern, Sparse
 
 # A system this small costs next to nothing as it stands, and is more accurate so.
@@ -42,49 +42,51 @@ class Condensing(NamedTuple):
 class Gram:
     """AᵀΣA over the eliminated rows of A, as entries of the upper triangle that may repeat.
 
-    The dense columns go through BLAS. Each other entry is multiplied by its partners in its row.
+    With A = [D S], split into dense and sparse columns, these are DᵀΣD by BLAS, SᵀΣD by whole
+    rows of D, and SᵀΣS by pairs of entries.
     """
 
     def __init__(self, jacobian: Pattern, condensing: Condensing) -> None:
-        dense_columns = np.flatnonzero(condensing.dense_columns)
+        dense = np.flatnonzero(condensing.dense_columns)
         eliminated = condensing.rows[jacobian.rows]
         in_block = eliminated & condensing.dense_columns[jacobian.columns]
-        self._block_shape = jacobian.shape[0], len(dense_columns)
-        self._block_entries: Indices | None = None
-        if not condensing.dense_columns.all():
-            self._block_entries = np.flatnonzero(in_block)
+        self._block_shape = jacobian.shape[0], len(dense)
+        self._block_entries = None if condensing.dense_columns.all() else np.flatnonzero(in_block)
+        if self._block_entries is not None:
             block_columns = (np.cumsum(condensing.dense_columns) - 1)[jacobian.columns[in_block]]
-            self._block_places = jacobian.rows[in_block] * len(dense_columns) + block_columns
-        self._triangle = np.triu_indices(len(dense_columns))
+            self._block_places = jacobian.rows[in_block] * len(dense) + block_columns
+        self._triangle = np.triu_indices(len(dense))
 
-        self._left, self._right = _pairs(jacobian, eliminated & ~in_block, in_block)
-        self._pair_rows = jacobian.rows[self._left]
-        left, right = jacobian.columns[self._left], jacobian.columns[self._right]
-        self.rows = np.concatenate([dense_columns[self._triangle[0]], np.minimum(left, right)])
-        self.columns = np.concatenate([dense_columns[self._triangle[1]], np.maximum(left, right)])
+        self._entries = np.flatnonzero(eliminated & ~in_block)
+        self._entry_rows, sparse = jacobian.rows[self._entries], jacobian.columns[self._entries]
+        # Each entry of S with itself and with the later ones of its row.
+        places, row_ends = np.arange(len(sparse)), offsets(np.bincount(self._entry_rows))[1:]
+        later = row_ends[self._entry_rows] - places
+        self._left, self._right = np.repeat(places, later), ranges(places, later)
 
-    def values(self, matrix: Sparse, weights: Vector) -> Vector:
-        """`weights` is the diagonal of Σ, with 0 for the rows that are kept."""
-        jacobian = matrix.values
+        self.rows, self.columns = (
+            np.concatenate([dense[side], outer(sparse, dense).ravel(), sparse[partner]])
+            for side, outer, partner in zip(
+                self._triangle,
+                (np.minimum.outer, np.maximum.outer),
+                (self._left, self._right),
+                strict=True,
+            )
+        )
+
+    def values(self, jacobian: Sparse, weights: Vector) -> list[Vector]:
+        """In three parts. `weights` is the diagonal of Σ, with 0 for the rows that are kept."""
+        roots = np.sqrt(weights)
+        block = self._block(jacobian) * roots[:, None]
+        entries = jacobian.values[self._entries] * roots[self._entry_rows]
+        crossed = block.take(self._entry_rows, axis=0)
+        crossed *= entries[:, None]
+        pairs = entries[self._left] * entries[self._right]
+        return [(block.T @ block)[self._triangle], crossed.ravel(), pairs]
+
+    def _block(self, jacobian: Sparse) -> Matrix:
         if self._block_entries is None:
-            block = matrix.dense()
-        else:
-            block = np.zeros(self._block_shape[0] * self._block_shape[1])
-            block[self._block_places] = jacobian[self._block_entries]
-        weighted = block.reshape(self._block_shape) * np.sqrt(weights)[:, None]
-        products = weights[self._pair_rows] * jacobian[self._left] * jacobian[self._right]
-        return np.concatenate([(weighted.T @ weighted)[self._triangle], products])
-
-
-def _pairs(jacobian: Pattern, sparse: Mask, dense: Mask) -> tuple[Indices, Indices]:
-    """Each sparse entry with itself, the later sparse entries of its row, and the dense ones."""
-    entries = np.flatnonzero(sparse)
-    rows, m = jacobian.rows[entries], jacobian.shape[0]
-    places = np.arange(len(entries))
-    later = offsets(np.bincount(rows, minlength=m))[rows + 1] - places
-    dense_counts = np.bincount(jacobian.rows[dense], minlength=m)
-    partners = np.flatnonzero(dense)[ranges(offsets(dense_counts)[rows], dense_counts[rows])]
-    return (
-        np.concatenate([np.repeat(entries, later), np.repeat(entries, dense_counts[rows])]),
-        np.concatenate([entries[ranges(places, later)], partners]),
-    )
+            return jacobian.dense()
+        block = np.zeros(self._block_shape)
+        block.reshape(-1)[self._block_places] = jacobian.values[self._block_entries]
+        return block

@@ -67,7 +67,7 @@ class Feral:
         return solution
 
     def _order_without_dense_rows(self, pattern: Pattern, values: Vector) -> None:
-        """feral pairs its pivots once, by a matching that takes quadratic time if a row is dense."""
+        """feral pairs its pivots once, by a matching that a dense row makes quadratic."""
         degrees = pattern.row_counts + np.bincount(pattern.columns, minlength=self._order)
         if (is_dense := degrees > _DENSE_DEGREE).any():
             in_dense_row = is_dense[pattern.rows] | is_dense[pattern.columns]

@@ -70,7 +70,7 @@ class CondensedKkt:
         parts = [primal, -dual, matrix.hessian.values, matrix.jacobian.values[self._kept_entries]]
         if self._gram:
             self._weights = np.where(self._eliminated, 1.0 / matrix.dual, 0.0)
-            parts.append(self._gram.values(matrix.jacobian, self._weights))
+            parts += self._gram.values(matrix.jacobian, self._weights)
         values = sums(self._places, np.concatenate(parts), self._size)
         if not np.isfinite(values).all():
             return Inertia(0, 0, self._n + len(matrix.dual))

@@ -6,35 +6,28 @@ it does not, μ is held until its barrier problem is solved (Nocedal, Wächter a
 
 from collections import deque
 from enum import Enum, auto
-from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest
+from minimaxipm._arrays import largest
 from minimaxipm._engines.ipm.barrier import Barrier
-from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
+from minimaxipm._engines.ipm.correctors import Aim, corrected, recentred, step_lengths
+from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual, step_to_boundary
 
 _REMEMBERED_ERRORS = 4
 _MOST_GROWTH = 1e3
-_SOLVED = 10.0  # a barrier problem is solved when its residuals are within this many times μ
-_SMALL_DECREMENT = 0.1
+_LEAST_SIGMA = 1e-6
 _INFEASIBILITY_FLOOR = 0.01
 _CURVATURE_FLOOR = 0.1
+_SOLVED = 10.0  # a barrier problem is solved when its residuals are within this many times μ
+_SMALL_DECREMENT = 0.1
 _JAMMED = 0.1
-_LEAST_SIGMA = 1e-6
-_CORRECTOR_POWER = 0.5
 
 
 class Pace(Enum):
     BOLD = auto()  # near a solution: Mehrotra's rule alone, until a step falls short
     USUAL = auto()
     CAUTIOUS = auto()  # μ is always held, as in Fiacco and McCormick's method
-
-
-class Aim(NamedTuple):
-    barrier: Barrier
-    targets: Vector  # for the products g·z
-    direction: Direction
 
 
 class BarrierRule:
@@ -53,7 +46,7 @@ class BarrierRule:
     def aim(self, w: PrimalDual) -> Aim:
         """The factors must be those at `w`."""
         if not len(w.gaps):
-            return self._plain_aim(w)
+            return Aim.at(self._newton, w, self.barrier)
         dual, primal, products = self._newton.dual_residual(w), w.primal_residual, w.gaps * w.duals
         # Large multipliers excuse large residuals (Wächter and Biegler, equation (5)).
         scale = max(1.0, float(np.abs(np.append(w.duals, w.equality_duals)).mean()) / 100)
@@ -67,21 +60,37 @@ class BarrierRule:
         elif self._is_solved(w, max(infeasibility, largest(products - mu) / scale)):
             self.is_free = self._pace is not Pace.CAUTIOUS
             if not self.is_free:
-                self._set(w, min(0.2 * mu, mu**1.5))
+                self._set(w, min(0.2 * mu, mu * mu**0.5))
         if self.is_free:
             self._errors.append(error)
-            return self._predictor_corrector(w, infeasibility)
-        return self._held_aim(w)
+        aim = self._free_aim(w, infeasibility) if self.is_free else self._held_aim(w)
+        return recentred(self._newton, w, aim)
+
+    def _free_aim(self, w: PrimalDual, infeasibility: float) -> Aim:
+        newton, count, mean = self._newton, len(w.gaps), w.mean_complementarity
+        affine = newton.direction(w, 0.0, refine=False)
+        primal, dual = step_lengths(w, affine)
+        reached = (w.gaps + primal * affine.gaps) @ (w.duals + dual * affine.duals) / count
+        mu = mean * max(min(reached / mean, 1.0) ** 3, _LEAST_SIGMA)
+        if self._pace is not Pace.BOLD or min(primal, dual) < 0.5 or newton.solver.shift:
+            self._pace = Pace.USUAL
+            # Mehrotra's rule sees only linear models. The duality gap count·μ must also leave room
+            # for the residuals and for the curvature along the step, or steps shrink in valleys.
+            curvature = primal**2 * newton.solver.curvature_along(affine.x)
+            floor = max(_INFEASIBILITY_FLOOR * infeasibility, _CURVATURE_FLOOR * curvature) / count
+            mu = max(mu, min(floor, mean))
+        self._set(w, float(mu))
+        return corrected(newton, w, self.barrier, affine)
 
     def _held_aim(self, w: PrimalDual) -> Aim:
         """Steps jam at the boundary when the duality gap is less than feasibility will cost."""
-        aim, mu = self._plain_aim(w), self.barrier.mu
+        aim, mu = Aim.at(self._newton, w, self.barrier), self.barrier.mu
         if step_to_boundary(w.gaps, aim.direction.gaps) < _JAMMED:
             changes = np.append(aim.direction.duals[: w.slack_count], aim.direction.equality_duals)
-            cost = abs((w.multipliers + changes) @ w.primal_residual) / len(w.gaps)
+            cost = abs(float((w.multipliers + changes) @ w.primal_residual)) / len(w.gaps)
             if cost > 2 * mu:
                 self._set(w, min(cost, 10 * mu))
-                aim = self._plain_aim(w)
+                aim = Aim.at(self._newton, w, self.barrier)
         self._decrement = abs(self.barrier.slope(w, aim.direction))
         return aim
 
@@ -93,43 +102,8 @@ class BarrierRule:
         is_flat = self._decrement <= _SMALL_DECREMENT * mu * len(w.gaps) ** 0.5
         return (largest(w.primal_residual) if is_flat else error) <= _SOLVED * mu
 
-    def _predictor_corrector(self, w: PrimalDual, infeasibility: float) -> Aim:
-        newton, count, mean = self._newton, len(w.gaps), w.mean_complementarity
-        affine = newton.direction(w, 0.0, refine=False)
-        primal, dual = _lengths(w, affine)
-        reached = float((w.gaps + primal * affine.gaps) @ (w.duals + dual * affine.duals)) / count
-        sigma = max(min(reached / mean, 1.0) ** 3, _LEAST_SIGMA)
-        if self._pace is Pace.BOLD and (min(primal, dual) < 0.5 or newton.solver.shift):
-            self._pace = Pace.USUAL
-        # Mehrotra's rule sees only linear models. The duality gap count·μ must also leave room for
-        # the residuals and for the curvature along the step, or steps shrink in curved valleys.
-        curvature = primal**2 * newton.solver.curvature_along(affine.x)
-        floor = max(_INFEASIBILITY_FLOOR * infeasibility, _CURVATURE_FLOOR * curvature) / count
-        self._set(w, max(sigma * mean, 0.0 if self._pace is Pace.BOLD else min(floor, mean)))
-
-        # The corrector is as trustworthy as the predictor was long.
-        trust = (primal * dual) ** _CORRECTOR_POWER
-        targets = self.barrier.targets(w) - trust * affine.gaps * affine.duals
-        direction = newton.direction(w, targets)
-        goes_as_far = np.prod(_lengths(w, direction)) >= 0.9 * primal * dual
-        descends = self.barrier.slope(w, direction) < 0 or largest(w.primal_residual) > 1e-6
-        if goes_as_far and descends:
-            return Aim(self.barrier, targets, direction)
-        return self._plain_aim(w)
-
-    def _plain_aim(self, w: PrimalDual) -> Aim:
-        targets = self.barrier.targets(w)
-        return Aim(self.barrier, targets, self._newton.direction(w, targets))
-
     def _set(self, w: PrimalDual, mu: float) -> None:
         """No lower than the tolerance needs, for each product and for their sum."""
         unit = min(1.0, self._newton.problem.objective_scale)
-        least = 0.1 * self._tol * min(unit, max(unit, abs(w.point.objective)) / max(len(w.gaps), 1))
+        least = 0.1 * self._tol * min(unit, max(unit, abs(w.point.objective)) / len(w.gaps))
         self.barrier = self.barrier._replace(mu=max(least, min(mu, self._most_mu)))
-
-
-def _lengths(w: PrimalDual, direction: Direction) -> tuple[float, float]:
-    return (
-        min(1.0, step_to_boundary(w.gaps, direction.gaps)),
-        min(1.0, step_to_boundary(w.duals, direction.duals)),
-    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from minimaxipm._arrays import Vector, largest
 from minimaxipm._engines.ipm.barrier import with_reset_gaps
-from minimaxipm._engines.ipm.barrier_rule import Aim
+from minimaxipm._engines.ipm.correctors import Aim
 from minimaxipm._engines.ipm.filter import Filter, Measures
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
 
