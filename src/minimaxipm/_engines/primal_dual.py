@@ -90,7 +90,8 @@ class NewtonSystem:
         )
 
     def distances(self, x: Vector) -> Vector:
-        return self.signs * (x[self.bounded] - self._bounds)
+        distances: Vector = self.signs * (x[self.bounded] - self._bounds)
+        return distances
 
     def dual_residual(self, w: PrimalDual) -> Vector:
         return w.lagrangian_gradient - self._push(w.duals)

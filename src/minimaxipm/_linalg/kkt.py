@@ -69,7 +69,7 @@ class CondensedKkt:
             primal, dual = primal + _STATIC_SHIFT, np.maximum(dual, _STATIC_SHIFT)
         parts = [primal, -dual, matrix.hessian.values, matrix.jacobian.values[self._kept_entries]]
         if self._gram:
-            self._weights = np.where(self._eliminated, 1.0 / matrix.dual, 0.0)
+            self._weights = 1.0 / np.where(self._eliminated, matrix.dual, np.inf)
             parts += self._gram.values(matrix.jacobian, self._weights)
         values = sums(self._places, np.concatenate(parts), self._size)
         if not np.isfinite(values).all():

@@ -46,7 +46,7 @@ class Filter:
         """The search sets out from `w`, along a direction in which φ has this slope."""
         self.here, self._mu, self._slope = Measures.at(w, barrier), barrier.mu, np.float64(slope)
         terms = float(np.abs(w.point.gradient) @ np.abs(w.point.x))
-        self._noise = _ROUNDING * (abs(self.here.phi(self._mu)) + terms)
+        self._noise: float = _ROUNDING * (abs(self.here.phi(self._mu)) + terms)
         self._is_blocked = False
         kept = self._entries[-_MOST_ENTRIES:] if self._blocked_steps < _MOST_BLOCKED else []
         self._entries = [entry for entry in kept if not self._dominates(entry, self.here)]
@@ -57,13 +57,13 @@ class Filter:
 
     def is_indistinguishable(self, there: Measures) -> bool:
         """From where the search set out: φ is the same up to rounding, and θ not much less."""
-        is_level = self.rise(there) >= -2 * self._noise
-        return is_level and self.rise(there) <= 0 and there.violation >= 0.5 * self.here.violation
+        is_same = -2 * self._noise <= self.rise(there) <= 0
+        return is_same and there.violation >= 0.5 * self.here.violation
 
     def accepts(self, there: Measures, length: float) -> bool:
         violation, rise = self.here.violation, self.rise(there)
         if violation == 0 or self._is_descent_step(length):
-            improves = rise <= _ARMIJO * length * self._slope  # (20)
+            improves = bool(rise <= _ARMIJO * length * self._slope)  # (20)
         else:  # (18)
             improves = rise <= -_BARRIER_MARGIN * violation or (
                 there.violation <= (1 - _VIOLATION_MARGIN) * violation

@@ -166,7 +166,7 @@ class LineSearch:
             duals = np.maximum(duals, np.minimum(w.duals, central))
         duals = np.minimum(np.maximum(duals, central / _DUAL_SPREAD), central * _DUAL_SPREAD)
         levels = self._newton.problem.levels
-        if levels.count:
+        if levels.count and levels.weights is not None:
             weights = duals[: levels.function_count]
             weights *= levels.spread(levels.weights / levels.totals(weights))
         equality_duals = w.equality_duals + trial.length * direction.equality_duals

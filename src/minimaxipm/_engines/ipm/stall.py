@@ -15,7 +15,7 @@ _LEAST_GAIN = 1e-3
 class StallWatch:
     def __init__(self) -> None:
         self._idle_steps = self._wandering_steps = 0
-        self._least_violation = self._size = np.inf
+        self._least_violation = self._least_size = np.inf
 
     @property
     def has_stalled(self) -> bool:
@@ -24,15 +24,15 @@ class StallWatch:
         )
 
     def observe(self, w: PrimalDual, direction: Direction, step: Step) -> None:
-        size, previous = largest(direction.x), self._size
-        is_converging, self._size = (
-            size < 0.9 * previous,
-            min(size, previous) if self._idle_steps else size,
-        )
-        is_idle = (step.is_negligible and not is_converging) or _is_jammed(
-            w, direction, step.length
-        )
-        self._idle_steps = self._idle_steps + 1 if is_idle else 0
+        size = largest(direction.x)
+        if _is_jammed(w, direction, step.length):
+            self._idle_steps += 1
+        elif not step.is_negligible:
+            self._idle_steps, self._least_size = 0, np.inf
+        elif size < 0.9 * self._least_size:  # still converging, below what φ can show
+            self._least_size = size
+        else:
+            self._idle_steps += 1
         # An infeasible model can trade objective against violation for ever.
         violation = largest(step.w.primal_residual)
         if violation < 0.9 * self._least_violation:
