@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from minimaxipm._errors import UnsupportedError
 from minimaxipm._evaluators.batched import BatchedEvaluator, repeats
-from minimaxipm._evaluators.batched.levels import MAX_DEPTH
+from minimaxipm._evaluators.batched.layers import MAX_DEPTH
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._sparse import Sparse
 from tests.support.derivatives import (
@@ -113,7 +113,7 @@ def test_nested_defined_variables_are_not_expanded():
 @pytest.mark.parametrize("misled", [False, True])
 def test_many_rows_that_repeat_or_nearly_repeat(misled, monkeypatch):
     if misled:
-        monkeypatch.setattr(repeats, "_fingerprints", lambda level: np.zeros(len(level.nodes)))
+        monkeypatch.setattr(repeats, "_fingerprints", lambda layer: np.zeros(len(layer.nodes)))
     t = np.linspace(0, 2, 400)
     rows = [
         Row(row)

@@ -2,6 +2,10 @@
 
 from enum import IntEnum
 
+import numpy as np
+
+from minimaxipm._arrays import Mask
+
 
 class Op(IntEnum):
     ADD = 0
@@ -58,3 +62,10 @@ class Op(IntEnum):
     VARIABLE = 101  # the variable's index
     CALL = 102  # an index into `Graph.functions`
     STRING = 103  # an index into `Graph.strings`
+
+
+def op_table(*ops: int) -> Mask:
+    """Index this with opcodes to learn which of them are among `ops`."""
+    table = np.zeros(max(Op) + 1, dtype=bool)
+    table[list(ops)] = True
+    return table

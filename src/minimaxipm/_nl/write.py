@@ -72,8 +72,8 @@ class _Canvas:
         self.reals = np.ndarray(size, np.float64, self._bytes, strides=(1,))
 
 
-class _Level(NamedTuple):
-    """The nodes at one depth of the trees. The next level holds their operands, in order."""
+class _Layer(NamedTuple):
+    """The nodes at one depth of the trees. The next layer holds their operands, in order."""
 
     nodes: Indices
     arities: Indices
@@ -89,9 +89,9 @@ def _tree_segments(
     """
     n, m, count = model.variable_count, model.constraint_count, len(defined)
     graph, roots = _with_references(model, defined) if count else (model.graph, model.roots)
-    levels = _levels(graph, roots, max_depth)
+    layers = _layers(graph, roots, max_depth)
     heads = np.repeat([13, 5, 9], [count, m, 1])
-    places, starts = _prefix_places(levels, _token_lengths(graph), heads)
+    places, starts = _prefix_places(layers, _token_lengths(graph), heads)
     canvas = _Canvas(int(starts[-1]))
 
     starts = starts[:-1]
@@ -100,7 +100,7 @@ def _tree_segments(
     canvas.reals[starts[:count] + 5] = 0.0  # two integers: no linear terms, and used anywhere
     canvas.integers[starts[-1] + 5] = model.maximise
 
-    nodes = np.concatenate([level.nodes for level in levels])
+    nodes = np.concatenate([layer.nodes for layer in layers])
     _paint_tokens(canvas, graph, nodes, places)
     is_variable = graph.op[nodes] == Op.VARIABLE
     trees = starts.searchsorted(places[is_variable]) - 1
@@ -121,18 +121,18 @@ def _with_references(model: Model, defined: Indices) -> tuple[Graph, Indices]:
     ), np.append(defined, reference[model.roots])
 
 
-def _levels(graph: Graph, nodes: Indices, max_depth: int) -> list[_Level]:
-    levels: list[_Level] = []
+def _layers(graph: Graph, nodes: Indices, max_depth: int) -> list[_Layer]:
+    layers: list[_Layer] = []
     all_arities = graph.first[1:] - graph.first[:-1]
     while len(nodes):
-        if len(levels) >= max_depth:
+        if len(layers) >= max_depth:
             raise UnsupportedError(
                 f"an expression is nested too deeply for ASL (over {max_depth} levels)"
             )
         arities = all_arities[nodes]
-        levels.append(_Level(nodes, arities, offsets(arities)))
+        layers.append(_Layer(nodes, arities, offsets(arities)))
         nodes = graph.operands[ranges(graph.first[nodes], arities)]
-    return levels
+    return layers
 
 
 def _token_lengths(graph: Graph) -> Indices:
@@ -145,18 +145,18 @@ def _token_lengths(graph: Graph) -> Indices:
 
 
 def _prefix_places(
-    levels: list[_Level], lengths: Indices, heads: Indices
+    layers: list[_Layer], lengths: Indices, heads: Indices
 ) -> tuple[Indices, Indices]:
-    """Where each node of each level goes, and where each tree starts with its segment's head."""
-    # Upwards: the subtrees of each level, laid end to end.
+    """Where each node of each layer goes, and where each tree starts with its segment's head."""
+    # Upwards: the subtrees of each layer, laid end to end.
     laid: list[Indices] = [np.zeros(1, dtype=np.intp)]
-    for nodes, _, operand_starts in reversed(levels):
+    for nodes, _, operand_starts in reversed(layers):
         laid.append(offsets(lengths[nodes]) + laid[-1][operand_starts])
     laid.reverse()
     starts = laid[0] + offsets(heads)
     # Downwards: a node's operands follow it.
     places = [starts[:-1] + heads]
-    for (nodes, arities, operand_starts), below in zip(levels[:-1], laid[1:], strict=False):
+    for (nodes, arities, operand_starts), below in zip(layers[:-1], laid[1:], strict=False):
         shift = places[-1] + lengths[nodes] - below[operand_starts[:-1]]
         places.append(shift.repeat(arities) + below[:-1])
     return np.concatenate(places), starts

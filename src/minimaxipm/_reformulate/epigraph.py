@@ -9,13 +9,13 @@ import numpy as np
 
 from minimaxipm._arrays import Indices, Mask
 from minimaxipm._errors import UnsupportedError
+from minimaxipm._nl.digraph import Digraph, mask_of
+from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
-from minimaxipm._reformulate.digraph import Digraph, mask_of
-from minimaxipm._reformulate.editor import Editor
 from minimaxipm._reformulate.flatten import Flat, flatten
 from minimaxipm._reformulate.kinks import Kinks
-from minimaxipm._reformulate.links import Links, Operands, entries
+from minimaxipm._reformulate.links import Links, Operands, combinations, entries
 from minimaxipm._reformulate.monotonicity import Verdict
 from minimaxipm._sparse import Sparse
 
@@ -64,7 +64,7 @@ def epigraph(model: Model, verdict: Verdict) -> tuple[Model, TermRows]:
     editor = Editor(graph)
     to_level = column[flat.links.node] >= 0
     roots = model.roots[source]
-    roots[place] = editor.combinations(flat.links.select(~to_level), flat.constant)
+    roots[place] = combinations(editor, flat.links.select(~to_level), flat.constant)
     uses = smooth.select(column[smooth.child] >= 0)
     editor.redirect(uses.slot, editor.leaves(Op.VARIABLE, column[uses.child]))
 
@@ -81,7 +81,7 @@ def epigraph(model: Model, verdict: Verdict) -> tuple[Model, TermRows]:
     row_upper[term_rows[defining & (kinks.sense[flat.outer] > 0)]] = 0
     row_lower[term_rows[defining & (kinks.sense[flat.outer] < 0)]] = 0
     lifted = Model(
-        editor.graph(),
+        editor.edited(),
         roots,
         Sparse.summed((len(source), model.variable_count + len(levels)), *linear),
         model.maximise,

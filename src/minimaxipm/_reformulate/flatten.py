@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, Vector, sums
+from minimaxipm._nl.digraph import climb, mask_of, roots_of
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.model import Model
-from minimaxipm._reformulate.digraph import climb, mask_of, roots_of
 from minimaxipm._reformulate.kinks import Kinks
 from minimaxipm._reformulate.links import (
     Links,

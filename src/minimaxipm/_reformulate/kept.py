@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, Vector
+from minimaxipm._nl.digraph import Digraph, mask_of
+from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
-from minimaxipm._reformulate.digraph import Digraph, mask_of
-from minimaxipm._reformulate.editor import Editor
 from minimaxipm._reformulate.kinks import Kinks
+from minimaxipm._reformulate.links import combinations
 from minimaxipm._sparse import Pattern, Sparse
 
 
@@ -42,9 +43,9 @@ class KeptKinks(NamedTuple):
     def _model_of_terms(self, kinks: Kinks) -> Model:
         """A free row for each term, and no objective."""
         editor, count, none = Editor(self.model.graph), len(kinks.kink), self.nodes[:0]
-        roots = editor.combinations(kinks.links, np.append(kinks.constant, 0))
+        roots = combinations(editor, kinks.links, np.append(kinks.constant, 0))
         return self.model._replace(
-            graph=editor.graph(),
+            graph=editor.edited(),
             roots=roots,
             linear=Sparse(Pattern((count + 1, self.model.variable_count), none, none), np.zeros(0)),
             row_lower=np.full(count, -np.inf),

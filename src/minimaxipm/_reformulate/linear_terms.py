@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask
+from minimaxipm._nl.digraph import Digraph, mask_of
+from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
-from minimaxipm._reformulate.digraph import Digraph, mask_of
-from minimaxipm._reformulate.editor import Editor
 from minimaxipm._reformulate.links import (
     Links,
     Operands,
@@ -67,7 +67,7 @@ def pull_linear_terms(model: Model) -> Model:
     zero = editor.leaves(Op.CONSTANT, np.zeros(1))
     editor.redirect(operands.slot[moves[operands.child]], zero)
     return model._replace(
-        graph=editor.graph(),
+        graph=editor.edited(),
         roots=np.where(moves[roots], zero, roots),
         linear=Sparse.summed(
             model.linear.pattern.shape, *Links.joined(entries(model.linear), terms)

@@ -7,19 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, Vector, ranges, sums
+from minimaxipm._nl.digraph import Digraph, mask_of
+from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.graph import Graph
-from minimaxipm._nl.opcodes import Op
-from minimaxipm._reformulate.digraph import Digraph, mask_of
+from minimaxipm._nl.opcodes import Op, op_table
 from minimaxipm._sparse import Sparse
 
 # Shared nodes may multiply the links this far, beyond a few for each one given.
 _SPARE_LINKS = 2_000_000
-
-
-def op_table(*ops: Op) -> Mask:
-    """Index this with opcodes to learn which of them are among `ops`."""
-    return mask_of(np.array(ops), max(Op) + 1)
-
 
 _ALWAYS_LINEAR = op_table(Op.ADD, Op.SUBTRACT, Op.SUM, Op.NEGATE)
 _SCALING = op_table(Op.MULTIPLY, Op.DIVIDE)
@@ -113,6 +108,28 @@ def fold_numbers(graph: Graph, links: Links, constants: Vector) -> tuple[Links, 
     numbers = links.select(is_number)
     folded = sums(numbers.owner, numbers.weight * graph.value[numbers.node], len(constants))
     return links.select(~is_number), constants + folded
+
+
+def combinations(editor: Editor, links: Links, constants: Vector) -> Indices:
+    """A node for each owner's combination plus its constant, with no idle operation."""
+    count = len(constants)
+    parts = links.node.astype(np.intp)
+    negated, scaled = links.weight == -1, np.abs(links.weight) != 1
+    parts[negated] = editor.apply(Op.NEGATE, parts[negated])
+    factors = editor.leaves(Op.CONSTANT, links.weight[scaled])
+    parts[scaled] = editor.apply(Op.MULTIPLY, factors, parts[scaled])
+    shifted = np.flatnonzero((constants != 0) | ~mask_of(links.owner, count))
+    summands = Digraph.from_edges(
+        count,
+        np.concatenate([links.owner, shifted]),
+        np.concatenate([parts, editor.leaves(Op.CONSTANT, constants[shifted])]),
+    )
+    nodes, arity = summands.heads[summands.first[:-1]], np.diff(summands.first)
+    for op, chosen in ((Op.ADD, arity == 2), (Op.SUM, arity > 2)):
+        owners = np.flatnonzero(chosen)
+        operands = summands.successors(owners)
+        nodes[owners] = editor.add(op, np.zeros(len(owners)), arity[owners], operands)
+    return nodes
 
 
 def substitute(tops: Links, inner: Links, size: int) -> Links | None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, Vector
+from minimaxipm._nl.digraph import mask_of, roots_of
+from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
-from minimaxipm._reformulate.digraph import mask_of, roots_of
-from minimaxipm._reformulate.editor import Editor
 from minimaxipm._reformulate.intervals import Intervals, intervals, same_value
 from minimaxipm._reformulate.kinks import Kinks
-from minimaxipm._reformulate.links import Operands, entries, fold_numbers
+from minimaxipm._reformulate.links import Operands, combinations, entries, fold_numbers
 
 
 def smooth_powers(model: Model, is_kink: Mask) -> tuple[Model, Mask]:
@@ -31,8 +31,8 @@ def smooth_powers(model: Model, is_kink: Mask) -> tuple[Model, Mask]:
     editor = Editor(graph)
     editor.redirect(uses.slot[is_even], inner[is_even])
     # The node may have other parents, for which it remains a kink.
-    editor.redirect(uses.slot[is_smooth], editor.applied(Op.ABS, inner[is_smooth]))
-    graph = editor.graph()
+    editor.redirect(uses.slot[is_smooth], editor.apply(Op.ABS, inner[is_smooth]))
+    graph = editor.edited()
     return model._replace(graph=graph), mask_of(np.flatnonzero(is_kink), len(graph.op))
 
 
@@ -52,8 +52,8 @@ def settle(model: Model, is_kink: Mask, rows: Indices) -> tuple[Model, Mask]:
 
     editor = Editor(graph)
     chosen = kinks.links.handed_to(np.arange(len(winners)), winners, len(kinks.kink))
-    replacements = editor.combinations(*fold_numbers(graph, chosen, kinks.constant[winners]))
-    graph = editor.graph()
+    replacements = combinations(editor, *fold_numbers(graph, chosen, kinks.constant[winners]))
+    graph = editor.edited()
     successor: Indices = np.arange(len(graph.op))
     successor[kinks.nodes[is_decided]] = replacements
     successor = roots_of(successor)

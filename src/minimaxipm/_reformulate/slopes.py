@@ -8,11 +8,11 @@ import numpy as np
 
 from minimaxipm._arrays import Indices, Vector
 from minimaxipm._nl.graph import Graph
-from minimaxipm._nl.opcodes import Op
+from minimaxipm._nl.opcodes import Op, op_table
 from minimaxipm._reformulate.intervals import INCREASING, Intervals
-from minimaxipm._reformulate.links import Operands, is_linear, linear_links, op_table
+from minimaxipm._reformulate.links import Operands, is_linear, linear_links
 
-_RISING = op_table(*map(Op, INCREASING))
+_RISING = op_table(*INCREASING)
 _SIGN_DEPENDENT = op_table(Op.MULTIPLY, Op.DIVIDE, Op.POWER, Op.SIGNED_POWER, Op.COSH)
 
 

@@ -15,8 +15,8 @@ from minimaxipm._nl.model import Model
 from minimaxipm._nl.write import write_nl
 from minimaxipm._sparse import Pattern
 
-# ASL reads and evaluates by recursion, with about 300 bytes of stack for each level.
-_STACK_PER_LEVEL = 600
+# ASL reads and evaluates by recursion, with about 300 bytes of stack for each layer.
+_STACK_PER_LAYER = 600
 _MAX_DEPTH = 10_000
 
 
@@ -34,7 +34,7 @@ class AslEvaluator:
         if model.variable_count == 0:
             raise UnsupportedError("ASL cannot take a model with no variables")
         libraries = _libraries() if model.graph.functions else []
-        max_depth = min(_MAX_DEPTH, stack_left() // _STACK_PER_LEVEL)
+        max_depth = min(_MAX_DEPTH, stack_left() // _STACK_PER_LAYER)
         with _nameless_file() as file:
             file.write(write_nl(*rewritten(model), max_depth))
             file.seek(0)

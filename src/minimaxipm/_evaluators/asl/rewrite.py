@@ -8,11 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges
-from minimaxipm._evaluators.asl.editor import Editor
+from minimaxipm._evaluators.asl.editor import AslEditor
 from minimaxipm._evaluators.asl.sharing import nodes_to_define
 from minimaxipm._nl.graph import Graph, ImportedFunction
 from minimaxipm._nl.model import Model
-from minimaxipm._nl.opcodes import Op
+from minimaxipm._nl.opcodes import Op, op_table
 from minimaxipm._sparse import Pattern, Sparse
 
 # The shim supplies both kinds as imported functions: see operators.c. ASL's own versions of the
@@ -21,27 +21,25 @@ _LACKING = (Op.LOGISTIC, Op.SIGNED_POWER, Op.INTEGER_DIVIDE, Op.PRECISION, Op.RO
 _FRAIL = (Op.POWER, Op.SQRT, Op.TANH)
 
 _TRUTH_VALUED = (Op.OR, Op.AND, Op.LT, Op.LE, Op.EQ, Op.GE, Op.GT, Op.NE)
-_IS_CALL = np.zeros(max(Op) + 1, dtype=bool)
-_IS_CALL[[Op.CALL, *_LACKING]] = True
-_MAY_BE_LINEAR = np.zeros(max(Op) + 1, dtype=bool)
-_MAY_BE_LINEAR[[Op.ADD, Op.SUBTRACT, Op.NEGATE, Op.SUM, Op.MULTIPLY, Op.DIVIDE]] = True
+_IS_CALL = op_table(Op.CALL, *_LACKING)
+_MAY_BE_LINEAR = op_table(Op.ADD, Op.SUBTRACT, Op.NEGATE, Op.SUM, Op.MULTIPLY, Op.DIVIDE)
 
 
 def rewritten(model: Model) -> tuple[Model, Indices]:
     """The model for ASL, and the nodes to write as defined variables."""
     graph, roots, spare_variable = model.graph, model.roots, model.variable_count
     if (graph.op == Op.PIECEWISE).any():
-        graph, places = _without_piecewise(Editor(graph, spare_variable))
+        graph, places = _without_piecewise(AslEditor(graph, spare_variable))
         roots = places[roots]
     defined, in_condition = nodes_to_define(graph, roots, _IS_CALL[graph.op])
 
-    editor = Editor(graph, spare_variable)
+    editor = AslEditor(graph, spare_variable)
     _apply_remedies(editor, in_condition)
     roots = np.concatenate([roots, editor.leaves(Op.CONSTANT, np.zeros(1))])
     graph, places = editor.finish()
     roots, defined = places[roots], places[defined]
     if len(defined):
-        graph, places = _with_whole_definitions(Editor(graph, spare_variable), defined)
+        graph, places = _with_whole_definitions(AslEditor(graph, spare_variable), defined)
         roots, defined = places[roots], places[defined]
 
     m, n = len(model.roots), spare_variable + 1
@@ -51,7 +49,7 @@ def rewritten(model: Model) -> tuple[Model, Indices]:
     return Model(graph, roots, linear, False, x, x, bounds, bounds, x), defined
 
 
-def _without_piecewise(editor: Editor) -> tuple[Graph, Indices]:
+def _without_piecewise(editor: AslEditor) -> tuple[Graph, Indices]:
     """sₚ·a + Σ (sₖ₊₁ - sₖ)·(max(bₖ - a, 0) - max(bₖ, 0)). ASL's own term drops a's curvature."""
 
     def numbers(values: Vector) -> Indices:
@@ -75,14 +73,14 @@ def _without_piecewise(editor: Editor) -> tuple[Graph, Indices]:
     return editor.finish()
 
 
-def _with_whole_definitions(editor: Editor, defined: Indices) -> tuple[Graph, Indices]:
+def _with_whole_definitions(editor: AslEditor, defined: Indices) -> tuple[Graph, Indices]:
     """ASL splits defined variables into terms, and gets nested ones wrong. A min stays whole."""
     bodies = editor.copies(defined, editor.graph.operands_of(defined))
     editor.replace(defined, editor.apply(Op.MIN, editor.padded(bodies)))
     return editor.finish()
 
 
-def _apply_remedies(editor: Editor, in_condition: Mask) -> None:
+def _apply_remedies(editor: AslEditor, in_condition: Mask) -> None:
     op = editor.graph.op
     for code in np.bincount(op).nonzero()[0].tolist():
         if code in _REMEDIES:
@@ -90,7 +88,7 @@ def _apply_remedies(editor: Editor, in_condition: Mask) -> None:
             _REMEDIES[code](editor, nodes[~in_condition[nodes]] if code in _FRAIL else nodes)
 
 
-def _call_shim(editor: Editor, nodes: Indices) -> None:
+def _call_shim(editor: AslEditor, nodes: Indices) -> None:
     if not len(nodes):
         return
     graph = editor.graph
@@ -107,7 +105,7 @@ def _call_shim(editor: Editor, nodes: Indices) -> None:
     )
 
 
-def _mend_powers(editor: Editor, nodes: Indices) -> None:
+def _mend_powers(editor: AslEditor, nodes: Indices) -> None:
     """ASL's aᵇ is sound if b is a number outside [0, 2), or a is a positive number."""
     graph = editor.graph
     bases, exponents = graph.operand(nodes, 0), graph.operand(nodes, 1)
@@ -117,7 +115,7 @@ def _mend_powers(editor: Editor, nodes: Indices) -> None:
     _call_shim(editor, nodes[~is_sound])
 
 
-def _keep_products(editor: Editor, nodes: Indices) -> None:
+def _keep_products(editor: AslEditor, nodes: Indices) -> None:
     """Add ⌊0⌋, which ASL takes to be nonlinear, to the operands that it must not simplify away.
 
     It loses the gradient of a term such as (2x + y)/2, which it finds too late to be linear. And
@@ -138,13 +136,13 @@ def _keep_products(editor: Editor, nodes: Indices) -> None:
         editor.replace(nodes, editor.copies(nodes, operands.ravel()))
 
 
-def _flatten_comparisons(editor: Editor, nodes: Indices) -> None:
+def _flatten_comparisons(editor: AslEditor, nodes: Indices) -> None:
     """ASL gives a comparison that is used as a number a slope of 1. Its floor has none."""
     copies = editor.copies(nodes, editor.graph.operands_of(nodes))
     editor.replace(nodes, editor.apply(Op.FLOOR, copies))
 
 
-def _pad_operands(editor: Editor, nodes: Indices) -> None:
+def _pad_operands(editor: AslEditor, nodes: Indices) -> None:
     graph = editor.graph
     operands = graph.operands_of(nodes).astype(np.intp)
     chosen = np.ones(len(operands), dtype=bool)
@@ -156,7 +154,7 @@ def _pad_operands(editor: Editor, nodes: Indices) -> None:
     editor.replace(nodes, editor.copies(nodes, operands))
 
 
-def _lengthen_sums(editor: Editor, nodes: Indices) -> None:
+def _lengthen_sums(editor: AslEditor, nodes: Indices) -> None:
     """ASL rejects a sum of fewer than three terms."""
     graph = editor.graph
     short = nodes[graph.arity(nodes) < 3]
@@ -166,7 +164,7 @@ def _lengthen_sums(editor: Editor, nodes: Indices) -> None:
         editor.replace(short, editor.apply(Op.SUM, *terms.reshape(-1, 3).T))
 
 
-_REMEDIES: dict[int, Callable[[Editor, Indices], None]] = {
+_REMEDIES: dict[int, Callable[[AslEditor, Indices], None]] = {
     **dict.fromkeys((*_LACKING, Op.SQRT, Op.TANH), _call_shim),
     **dict.fromkeys(_TRUTH_VALUED, _flatten_comparisons),
     **dict.fromkeys((Op.MIN, Op.MAX, Op.IF, Op.CALL), _pad_operands),

@@ -8,6 +8,7 @@ import numpy as np
 
 from minimaxipm._arrays import Indices, Mask
 from minimaxipm._errors import UnsupportedError
+from minimaxipm._nl.digraph import count_mentions, release
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
 
@@ -25,7 +26,7 @@ def nodes_to_define(graph: Graph, roots: Indices, is_call: Mask) -> tuple[Indice
     """
     size = len(graph.op)
     is_operator = (graph.first[1:] > graph.first[:-1]) | is_call
-    parents = np.bincount(graph.operands, minlength=size)
+    parents = count_mentions(size, graph.operands)
     copies = np.bincount(roots, minlength=size)
     in_condition = np.zeros(size, dtype=bool)
     in_condition[graph.operands[graph.first[:-1][graph.op == Op.IF]]] = True
@@ -47,7 +48,5 @@ def nodes_to_define(graph: Graph, roots: Indices, is_call: Mask) -> tuple[Indice
         operands, arities = graph.operands_of(ready), graph.arity(ready)
         in_condition[operands[in_condition[ready].repeat(arities)]] = True
         np.add.at(copies, operands, copies[ready].repeat(arities))
-        np.subtract.at(parents, operands, 1)
-        ready = np.sort(operands[(parents[operands] == 0) & is_operator[operands]])
-        ready = ready[np.diff(ready, prepend=-1) > 0]
+        ready = np.sort(release(parents, operands[is_operator[operands]]))
     return np.concatenate(defined[::-1]), in_condition

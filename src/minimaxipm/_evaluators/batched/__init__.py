@@ -1,6 +1,6 @@
 """Values and exact derivatives in NumPy, with one sweep for all nodes of one depth and operator.
 
-levels, chains, repeats   collapse what is affine, and sort the rest into levels
+layers, chains, repeats   collapse what is affine, and sort the rest into layers
 rules, tape               values and partial derivatives, a batch at a time
 gradients                 the sparse gradients of operands and rows
 hessian, outer_products   adjoints, and the sum of curvatures times outer products

@@ -6,6 +6,7 @@ Link by link, a chain would take a sweep for each link, and a gradient for each 
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, offsets, ranges
+from minimaxipm._nl.digraph import climb
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
 
@@ -41,16 +42,12 @@ def flatten_chains(graph: Graph, uses: Indices) -> Graph:
 
 
 def _depths(links: Indices, parents: Indices, node_count: int) -> Indices:
-    """How far each link lies below the head of its chain, by pointer jumping."""
+    """How far each link lies below the head of its chain."""
     head = len(links)
     number = np.full(node_count, head, dtype=np.int32)
     number[links] = np.arange(head)
-    above = np.append(number[parents], head)
-    depths = np.append(np.ones(head, dtype=np.intp), 0)
-    while above.min() < head:
-        depths += depths[above]
-        above = above[above]
-    return depths[:-1]
+    steps: Indices = np.append(np.ones(head, dtype=np.intp), 0)
+    return climb(np.append(number[parents], head), steps, np.add)[1][:-1]
 
 
 def _merged(graph: Graph, is_merged: Mask, is_emptied: Mask) -> Graph:

@@ -1,4 +1,4 @@
-"""The sparse gradient of every operand and every row, by the chain rule from the deepest level up.
+"""The sparse gradient of every operand and every row, by the chain rule from the deepest layer up.
 
 The operands' gradients lie end to end in one table. A node's gradient is never formed: it is the
 run of its operands' entries, each times the node's slope, and is added into the forms that use it.

@@ -1,4 +1,4 @@
-"""Linear maps with fixed entries, which carry values, gradients and adjoints between levels."""
+"""Linear maps with fixed entries, which carry values, gradients and adjoints between layers."""
 
 from __future__ import annotations
 

@@ -3,45 +3,45 @@
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges, sums
-from minimaxipm._evaluators.batched.levels import Forms, Level
+from minimaxipm._evaluators.batched.layers import Forms, Layer
 from minimaxipm._evaluators.batched.maps import Terms
 
 # A sweep over fewer nodes than this takes the same time with or without repeats.
 _MANY_NODES = 500
 
 
-def without_repeats(level: Level) -> tuple[Level, Indices]:
-    """The level with each repeat left out, and where each of its nodes is to be found in that."""
-    places = np.arange(len(level.nodes))
+def without_repeats(layer: Layer) -> tuple[Layer, Indices]:
+    """The layer with each repeat left out, and where each of its nodes is to be found in that."""
+    places = np.arange(len(layer.nodes))
     if len(places) < _MANY_NODES:
-        return level, places
-    originals = _first_of_equals(_fingerprints(level))
+        return layer, places
+    originals = _first_of_equals(_fingerprints(layer))
     if (originals == places).all():
-        return level, places
-    originals = np.where(_are_equal(level, originals), originals, places)
+        return layer, places
+    originals = np.where(_are_equal(layer, originals), originals, places)
     is_kept = originals == places
-    keeps_form = is_kept.repeat(level.arities)
+    keeps_form = is_kept.repeat(layer.arities)
     form_places = keeps_form.cumsum() - 1
 
     def kept(terms: Terms) -> Terms:
         forms, sources, factors = terms.where(keeps_form[terms.targets])
         return Terms(form_places[forms], sources, factors)
 
-    constants, variables, nodes = level.operands
+    constants, variables, nodes = layer.operands
     operands = Forms(constants[keeps_form], kept(variables), kept(nodes))
-    shorter = Level(level.nodes[is_kept], level.kinds[is_kept], level.arities[is_kept], operands)
+    shorter = Layer(layer.nodes[is_kept], layer.kinds[is_kept], layer.arities[is_kept], operands)
     return shorter, (is_kept.cumsum() - 1)[originals]
 
 
-def _fingerprints(level: Level) -> Vector:
+def _fingerprints(layer: Layer) -> Vector:
     """A number that equal nodes share and others hardly ever do: their operands at an odd point."""
-    constants, *parts = level.operands
+    constants, *parts = layer.operands
     forms = constants.copy()
     for shift, terms in zip((np.pi, np.e), parts, strict=True):
         np.add.at(forms, terms.targets, terms.factors * np.sqrt(terms.sources + shift))
-    arities = level.arities
+    arities = layer.arities
     forms *= np.sqrt(ranges(np.zeros_like(arities), arities) + np.euler_gamma)
-    return sums(np.arange(len(arities)).repeat(arities), forms, len(arities)) + level.kinds
+    return sums(np.arange(len(arities)).repeat(arities), forms, len(arities)) + layer.kinds
 
 
 def _first_of_equals(numbers: Vector) -> Indices:
@@ -60,10 +60,10 @@ def _first_of_equals(numbers: Vector) -> Indices:
     return firsts
 
 
-def _are_equal(level: Level, others: Indices) -> Mask:
+def _are_equal(layer: Layer, others: Indices) -> Mask:
     """Whether each node equals the given other one, term for term."""
-    arities, (constants, *parts) = level.arities, level.operands
-    is_equal: Mask = (level.kinds == level.kinds[others]) & (arities == arities[others])
+    arities, (constants, *parts) = layer.arities, layer.operands
+    is_equal: Mask = (layer.kinds == layer.kinds[others]) & (arities == arities[others])
     other_forms = _counterparts(arities, others)
     differs = constants != constants[other_forms]
     for terms in parts:

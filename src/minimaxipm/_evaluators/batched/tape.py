@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from minimaxipm._arrays import Indices, Mask, Vector
-from minimaxipm._evaluators.batched.levels import Forms, Level, cut_into_levels
+from minimaxipm._evaluators.batched.layers import Forms, Layer, cut_into_layers
 from minimaxipm._evaluators.batched.maps import LinearMap
 from minimaxipm._evaluators.batched.repeats import without_repeats
 from minimaxipm._evaluators.batched.rules import RULES, Rule
@@ -49,11 +49,11 @@ class Affine:
 
 
 class Stage:
-    """A level in its place on the tape."""
+    """A layer in its place on the tape."""
 
-    def __init__(self, tape: "Tape", level: Level, first_node: int, first_form: int) -> None:
-        kinds, arities = level.kinds, level.arities
-        self.affine = Affine(level.operands)
+    def __init__(self, tape: "Tape", layer: Layer, first_node: int, first_form: int) -> None:
+        kinds, arities = layer.kinds, layer.arities
+        self.affine = Affine(layer.operands)
         self.nodes = slice(first_node, first_node + len(kinds))
         self.forms = slice(first_form, first_form + len(self.affine.constants))
         self.batches = []
@@ -73,8 +73,8 @@ class Tape:
     """
 
     def __init__(self, graph: Graph, roots: Indices) -> None:
-        rows, levels = _numbered(graph, roots)
-        arities = np.concatenate([np.zeros(0, np.intp), *(level.arities for level in levels)])
+        rows, layers = _numbered(graph, roots)
+        arities = np.concatenate([np.zeros(0, np.intp), *(layer.arities for layer in layers)])
         self.owners = np.arange(len(arities)).repeat(arities)
         self.values = np.zeros(len(arities))
         self.operands = np.zeros(len(self.owners))
@@ -82,8 +82,8 @@ class Tape:
         self.rows = Affine(rows)
         self.stages: list[Stage] = []
         first_node = first_form = 0
-        for level in levels:
-            stage = Stage(self, level, first_node, first_form)
+        for layer in layers:
+            stage = Stage(self, layer, first_node, first_form)
             self.stages.append(stage)
             first_node, first_form = stage.nodes.stop, stage.forms.stop
         self.batches = [batch for stage in self.stages for batch in stage.batches]
@@ -136,20 +136,20 @@ class Tape:
         return is_active
 
 
-def _numbered(graph: Graph, roots: Indices) -> tuple[Forms, list[Level]]:
-    """The rows and the levels, deepest first, with terms that name nodes by place on the tape."""
-    rows, pending = cut_into_levels(graph, roots)
+def _numbered(graph: Graph, roots: Indices) -> tuple[Forms, list[Layer]]:
+    """The rows and the layers, deepest first, with terms that name nodes by place on the tape."""
+    rows, pending = cut_into_layers(graph, roots)
     places = np.empty(len(graph.op), dtype=np.int32)
 
     def renumbered(forms: Forms) -> Forms:
         sources = places[forms.nodes.sources].astype(np.intp)
         return forms._replace(nodes=forms.nodes._replace(sources=sources))
 
-    levels, count = [], 0
+    layers, count = [], 0
     while pending:
-        level = pending.pop()
-        distinct, within = without_repeats(level._replace(operands=renumbered(level.operands)))
-        places[level.nodes] = count + within
+        layer = pending.pop()
+        distinct, within = without_repeats(layer._replace(operands=renumbered(layer.operands)))
+        places[layer.nodes] = count + within
         count += len(distinct.nodes)
-        levels.append(distinct)
-    return renumbered(rows), levels
+        layers.append(distinct)
+    return renumbered(rows), layers

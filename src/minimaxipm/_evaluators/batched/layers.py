@@ -1,7 +1,7 @@
-"""Cut a graph into levels of nonlinear nodes, with all that is affine collapsed between them.
+"""Cut a graph into layers of nonlinear nodes, with all that is affine collapsed between them.
 
 Each operand of a nonlinear node, and each row, becomes an affine form in the variables and in the
-nodes of deeper levels.
+nodes of deeper layers.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from minimaxipm._errors import UnsupportedError
 from minimaxipm._evaluators.batched.chains import flatten_chains
 from minimaxipm._evaluators.batched.maps import Terms
 from minimaxipm._evaluators.batched.rules import CONSTANT_POWER, SHARED_SUM, SQUARE
-from minimaxipm._evaluators.batched.uses import count_uses, release
+from minimaxipm._nl.digraph import count_mentions, release
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
 
@@ -32,7 +32,7 @@ class Forms(NamedTuple):
     nodes: Terms
 
 
-class Level(NamedTuple):
+class Layer(NamedTuple):
     """Nodes that do not depend on one another, with their operands listed node after node.
 
     Nodes of the same kind and arity stand together.
@@ -44,28 +44,28 @@ class Level(NamedTuple):
     operands: Forms
 
 
-def cut_into_levels(graph: Graph, roots: Indices) -> tuple[Forms, list[Level]]:
-    """The rows, and the levels from the outermost to the deepest."""
+def cut_into_layers(graph: Graph, roots: Indices) -> tuple[Forms, list[Layer]]:
+    """The rows, and the layers from the outermost to the deepest."""
     descent = _Descent(graph, roots)
     rows = forms = descent.collapse(roots)
-    levels: list[Level] = []
+    layers: list[Layer] = []
     # A shared node waits until the last of its parents has been seen.
     while len(forms.nodes.sources):
         nodes = release(descent.uses, forms.nodes.sources)
-        levels.append(descent.level(nodes))
-        forms = levels[-1].operands
-    return rows, levels
+        layers.append(descent.layer(nodes))
+        forms = layers[-1].operands
+    return rows, layers
 
 
 class _Descent:
     def __init__(self, graph: Graph, roots: Indices) -> None:
-        self.uses = count_uses(graph, roots)
+        self.uses = _count_uses(graph, roots)
         self.graph = flatten_chains(graph, self.uses)
         self.kinds, self.factors = _classify(self.graph)
         self.kinds[(self.kinds == _AFFINE) & (self.uses > 1)] = SHARED_SUM
         self.depth = 0
 
-    def level(self, nodes: Indices) -> Level:
+    def layer(self, nodes: Indices) -> Layer:
         self._step_down()
         graph, kinds = self.graph, self.kinds[nodes]
         arities = np.where((kinds == SHARED_SUM) | (kinds == SQUARE), 1, graph.arity(nodes))
@@ -76,7 +76,7 @@ class _Descent:
             # Each is its own operand. Nothing else leads to it now, so it may be collapsed.
             operands[is_shared.repeat(arities)] = nodes[is_shared]
             self.kinds[nodes[is_shared]] = _AFFINE
-        return Level(nodes, kinds, arities, self.collapse(operands))
+        return Layer(nodes, kinds, arities, self.collapse(operands))
 
     def collapse(self, tops: Indices) -> Forms:
         """The expressions at these nodes, as affine forms."""
@@ -118,6 +118,15 @@ class _Descent:
         factors = terms.factors.repeat(counts)
         factors *= self.factors[edges]
         return Terms(terms.targets.repeat(counts), self.graph.operands[edges], factors)
+
+
+def _count_uses(graph: Graph, roots: Indices) -> Indices:
+    """For each node, the roots and the operands of nodes in use that name it; below 1 if none."""
+    uses = count_mentions(len(graph.op), graph.operands, roots)
+    unused: Indices = (uses == 0).nonzero()[0]
+    while len(unused):
+        unused = release(uses, graph.operands_of(unused))
+    return uses
 
 
 def _classify(graph: Graph) -> tuple[Indices, Vector]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges
 
 # A graph deeper than this is narrow, and SciPy's node-by-node search repays its import.
 _MOST_WAVES = 2000
+# Of the counts' own type, or `ufunc.at` takes a far slower path.
+_ONE = np.int32(1)
+
+_Values = TypeVar("_Values", Vector, Indices)
 
 
 class Digraph(NamedTuple):
@@ -52,14 +56,11 @@ class Digraph(NamedTuple):
     def layers(self, within: Mask) -> Iterator[Indices]:
         """The nodes of a set that no edge leaves, each in a later layer than its predecessors."""
         nodes = np.flatnonzero(within)
-        waiting = np.bincount(self.successors(nodes), minlength=self.size)
-        scratch = np.empty(self.size, dtype=np.intp)
+        waiting = count_mentions(self.size, self.successors(nodes))
         layer: Indices = nodes[waiting[nodes] == 0]
         while len(layer):
             yield layer
-            heads = self.successors(layer)
-            np.subtract.at(waiting, heads, 1)
-            layer = _distinct(heads[waiting[heads] == 0], scratch)
+            layer = release(waiting, self.successors(layer))
 
     def _search(self, sources: Indices, passes: Callable[[Indices], Mask] | None) -> Mask:
         from scipy.sparse import csr_array
@@ -80,7 +81,28 @@ def mask_of(members: Indices, size: int) -> Mask:
     return mask
 
 
-def climb(parent: Indices, values: Vector, combine: np.ufunc) -> tuple[Indices, Vector]:
+def count_mentions(size: int, *lists: Indices) -> Indices:
+    """How often these lists name each node, in the form that `release` works on."""
+    counts = np.zeros(size, dtype=np.int32)
+    for nodes in lists:
+        np.add.at(counts, nodes, _ONE)
+    return counts
+
+
+def release(counts: Indices, nodes: Indices) -> Indices:
+    """Strike off each mention of a node, and list, once each, the nodes with none left.
+
+    Their counts end at 0 or below.
+    """
+    np.subtract.at(counts, nodes, _ONE)
+    free: Indices = nodes[counts[nodes] == 0]
+    # Of the mentions of one node, only one finds its own mark there afterwards.
+    marks = np.arange(0, -len(free), -1, dtype=np.int32)
+    counts[free] = marks
+    return free.compress(np.equal(counts[free], marks))
+
+
+def climb(parent: Indices, values: _Values, combine: np.ufunc) -> tuple[Indices, _Values]:
     """Each node's root in a forest, and the values combined from the node up to that root.
 
     A root is its own parent, and must hold the neutral value. The steps double in length, so a
