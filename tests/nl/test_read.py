@@ -40,8 +40,6 @@ def test_every_segment_lands_in_its_place(tmp_path):
     assert model.row_upper.tolist() == [2, 3, inf, inf, 5]
     assert model.start.tolist() == [1.5, 0, -2.5]
     assert file.dual_start.tolist() == [0, 4, 0, 0, 0]
-    assert file.variable_suffix("ipopt_zL_in").tolist() == [2.5, 0, 1e-5]
-    assert file.variable_suffix("scaling_factor") is None  # it is on the constraints
     assert (file.objective_count, file.integer_count, file.unsupported) == (2, 0, ())
     assert pickle.loads(pickle.dumps(file.header)) == file.header
 

@@ -134,6 +134,5 @@ def meaning(file):
         model.maximise,
         [vector.tolist() for vector in vectors],
         None if file.dual_start is None else file.dual_start.tolist(),
-        {name: values.tolist() for name, values in file.suffixes.items()},
         file.unsupported,
     )

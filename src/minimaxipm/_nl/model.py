@@ -1,6 +1,5 @@
 """An optimisation model as an .nl file states it."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 from minimaxipm._arrays import Indices, Vector
@@ -42,9 +41,5 @@ class NlFile(NamedTuple):
     header: Header
     objective_count: int
     dual_start: Vector | None  # with AMPL's signs
-    suffixes: Mapping[str, Vector]  # those on variables, with 0 where no value is given
     integer_count: int
     unsupported: tuple[str, ...]  # features that `model` leaves out, so it must not be solved
-
-    def variable_suffix(self, name: str) -> Vector | None:
-        return self.suffixes.get(name)

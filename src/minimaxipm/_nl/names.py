@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Sequence
-from typing import NamedTuple, overload
+from typing import NamedTuple
 
 import numpy as np
 
+from minimaxipm._names import LazyNames
 from minimaxipm._nl.source import load, with_plain_newlines
 
 
@@ -31,9 +32,9 @@ def read_names(
     objective = constraint_count + objno - 1
     objective_named = rows_fit and constraint_count <= objective < rows.count
     return Names(
-        _LazyNames(variable_count, "_svar", columns if columns_fit else None),
-        _LazyNames(constraint_count, "_scon", rows if rows_fit else None),
-        rows[objective] if objective_named else f"_sobj[{max(objno, 1)}]",
+        LazyNames(variable_count, columns.line if columns_fit else lambda j: f"_svar[{j + 1}]"),
+        LazyNames(constraint_count, rows.line if rows_fit else lambda i: f"_scon[{i + 1}]"),
+        rows.line(objective) if objective_named else f"_sobj[{max(objno, 1)}]",
     )
 
 
@@ -49,26 +50,6 @@ class _Lines:
         self._breaks = (np.frombuffer(self._text, np.uint8) == ord("\n")).nonzero()[0]
         self.count = len(self._breaks) - 1
 
-    def __getitem__(self, index: int) -> str:
+    def line(self, index: int) -> str:
         line = self._text[self._breaks[index] : self._breaks[index + 1]]
         return line.strip().decode(errors="backslashreplace")
-
-
-class _LazyNames(Sequence[str]):
-    def __init__(self, count: int, generic: str, lines: _Lines | None) -> None:
-        self._indices = range(count)
-        self._generic = generic
-        self._lines = lines
-
-    def __len__(self) -> int:
-        return len(self._indices)
-
-    @overload
-    def __getitem__(self, index: int) -> str: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[str]: ...
-    def __getitem__(self, index: int | slice) -> str | list[str]:
-        if isinstance(index, slice):
-            return [self[each] for each in self._indices[index]]
-        index = self._indices[index]
-        return f"{self._generic}[{index + 1}]" if self._lines is None else self._lines[index]

@@ -75,7 +75,6 @@ def _contents(segments: Segments, header: Header, objno: int) -> NlFile:
         header=header,
         objective_count=header.objective_count,
         dual_start=dual_start,
-        suffixes=suffixes,
         integer_count=header.integer_count,
         unsupported=(*(name for name, present in features.items() if present), *operators),
     )
