@@ -21,6 +21,11 @@ def irregular(count: int) -> Vector:
     return np.sin(np.arange(1.0, count + 1) ** 2)
 
 
+def uneven(count: int) -> Vector:
+    """The irregular numbers, brought into [½, 1] to serve as weights or shares."""
+    return 0.75 + 0.25 * irregular(count)
+
+
 def offsets(counts: Indices) -> Indices:
     """Where each run starts when runs of these lengths are laid end to end, then their total."""
     starts = np.zeros(len(counts) + 1, dtype=np.intp)

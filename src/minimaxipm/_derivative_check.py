@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector
+from minimaxipm._arrays import Indices, Vector, uneven
 from minimaxipm._errors import InputError
-from minimaxipm._evaluators.differences import Stencil, uneven
+from minimaxipm._evaluators.differences import Stencil
 from minimaxipm._problem import Point
 from minimaxipm._sparse import Sparse
 

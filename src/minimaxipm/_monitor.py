@@ -17,8 +17,8 @@ class Monitor:
         self.history: list[Record] = []
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = {}
+        self.callback = callback
         self._options = options
-        self._callback = callback
         self._log = Log(enabled=options.print_level >= 2)
         self._began = self._lap = perf_counter()
 
@@ -50,16 +50,17 @@ class Monitor:
         """The limit that has been reached, if any."""
         self.history.append(record)
         self._log.row(record)
-        if self._callback and _asks_to_stop(self._callback, user_x(), record):
-            return Status.INTERRUPTED
+        if self.callback:
+            residuals = record.violation, record.stationarity, record.complementarity
+            if asks_to_stop(self.callback, Progress(user_x(), record.fun, record.nit, *residuals)):
+                return Status.INTERRUPTED
         if record.nit >= self._options.max_iter:
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self.elapsed >= self._options.max_time else None
 
 
-def _asks_to_stop(callback: Callback, x: Vector, record: Record) -> bool:
-    residuals = record.violation, record.stationarity, record.complementarity
+def asks_to_stop(callback: Callback, progress: Progress) -> bool:
     try:
-        return bool(callback(Progress(x, record.fun, record.nit, *residuals)))
+        return bool(callback(progress))
     except StopIteration:
         return True

@@ -10,7 +10,7 @@ import numpy as np
 
 from minimaxipm._engines import load_engine
 from minimaxipm._errors import InputError
-from minimaxipm._options import Declaration, Options
+from minimaxipm._options import ENGINE_NAMES, Declaration, Options
 
 Value = bool | int | float | str
 
@@ -92,9 +92,7 @@ def _converted(given: object, kind: type) -> Value | None:
 def _unknown_option(name: str, engine: str) -> str:
     from difflib import get_close_matches
 
-    from minimaxipm._describe import describe_options
-
-    owners = [str(each.engine) for each in describe_options() if name in (each.name, *each.aliases)]
+    owners = [each for each in ENGINE_NAMES if name in settings_of(load_engine(each).options)]
     if owners:
         return f"option {name} belongs to engine={' or '.join(owners)}, not to engine={engine}"
     nearest = get_close_matches(name, settings_of(load_engine(engine).options), n=1, cutoff=0.0)

@@ -10,7 +10,7 @@ from minimaxipm._engines.protocol import Breakdown
 Trial = TypeVar("Trial")
 
 # Near a solution the decrease that is due falls below the error in evaluating the merit.
-_ROUNDING = 10 * sys.float_info.epsilon
+ROUNDING = 10 * sys.float_info.epsilon
 # A direction that is far too long needs more than a double's digits.
 _LEAST_SHARE = 1e-20
 
@@ -30,7 +30,7 @@ def backtrack(
     `trial_at(α)` gives a trial and its merit, which rejects the step if it is not finite.
     Returns the accepted trial and α. Only steps above least_share·first are tried.
     """
-    allowance = _ROUNDING * abs(reference)
+    allowance = ROUNDING * abs(reference)
     step = first
     while step > least_share * first:
         trial, merit = trial_at(step)

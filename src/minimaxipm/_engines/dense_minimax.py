@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from minimaxipm._arrays import Matrix, Vector
+from minimaxipm._engines.armijo import ROUNDING
 from minimaxipm._engines.protocol import Breakdown, Iterate
 from minimaxipm._errors import UnsupportedError
 from minimaxipm._problem import Problem
 
-_ROUNDING = 10 * float(np.finfo(float).eps)
 _MOST_VARIABLES = 1000
 _MOST_JACOBIAN_ENTRIES = 20_000_000
 
@@ -72,7 +72,7 @@ class Sample:
 
     def is_usable_below(self, ceiling: float) -> bool:
         """Whether F is no higher, but for rounding, and a method could go on from here."""
-        is_low = self.maximum <= ceiling + _ROUNDING * abs(ceiling)
+        is_low = self.maximum <= ceiling + ROUNDING * abs(ceiling)
         return is_low and bool(np.isfinite(self.gradients).all())
 
     def iterate(self, weights: Vector, details: Mapping[str, float | str]) -> Iterate:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector
+from minimaxipm._arrays import Indices, Mask, Vector, uneven
 
 _EPSILON = float(np.finfo(np.float64).eps)
 # Each step has few bits, so that x + step is exact, and is about an eighth of the last. Were it
@@ -20,11 +20,6 @@ _SETTLED = 1e-8
 class Estimate(NamedTuple):
     slopes: Vector
     errors: Vector
-
-
-def uneven(count: int) -> Vector:
-    """Numbers in [½, 1] that no symmetry of a model will cancel."""
-    return 0.75 + 0.25 * np.sin(np.arange(1.0, count + 1) ** 2)
 
 
 class Stencil:

@@ -24,7 +24,7 @@ def search(
     options, executor = without_executor(options)
     job = Job(task, start.x, options, time() + options.max_time - monitor.elapsed)
     tally = Tally(maximise=maximise)
-    watch = Watch(monitor._callback, job.deadline, tally)
+    watch = Watch(monitor.callback, job.deadline, tally)
     bar = ProgressBar(options.multistart, enabled=options.print_level >= 1)
 
     def record(number: int, result: Result) -> None:

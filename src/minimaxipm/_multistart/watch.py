@@ -2,7 +2,7 @@
 
 from time import time
 
-from minimaxipm._monitor import Callback
+from minimaxipm._monitor import Callback, asks_to_stop
 from minimaxipm._multistart.tally import Tally
 from minimaxipm._result import Progress
 from minimaxipm._status import Status
@@ -17,11 +17,10 @@ class Watch:
     def on_iterate(self, progress: Progress) -> bool:
         """The callback of a start that is solved in this thread."""
         if self._callback and not self.limit:
+            overall = progress._replace(nit=self._tally.nit + progress.nit)
             try:
-                if self._callback(progress._replace(nit=self._tally.nit + progress.nit)):
+                if asks_to_stop(self._callback, overall):
                     self.limit = Status.INTERRUPTED
-            except StopIteration:
-                self.limit = Status.INTERRUPTED
             except Exception as error:  # kept for later, or it would pass for a failed start
                 self.limit, self._error = Status.INTERRUPTED, error
         return self.limit is not None
