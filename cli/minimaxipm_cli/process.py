@@ -32,7 +32,10 @@ def _on_signal(number: int, _frame: object) -> None:
 
 
 def tolerate_broken_output() -> None:
-    """Escape what the terminal cannot encode, and drop what a closed pipe cannot take."""
+    """Escape what the terminal cannot encode, and drop what a closed pipe cannot take.
+
+    The library guards its own printing. This covers the command's, and click's.
+    """
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if isinstance(stream, io.TextIOWrapper):

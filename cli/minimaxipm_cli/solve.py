@@ -81,6 +81,7 @@ def _settings(arguments: Sequence[str], echo: bool) -> dict[str, str]:
 
 
 def _remove_earlier_answer(sol_file: str) -> None:
+    """`solve_nl` does so too, but a bad option, a missing model or an import may fail first."""
     if os.path.isfile(sol_file):
         with contextlib.suppress(OSError):
             os.remove(sol_file)
@@ -95,10 +96,16 @@ def _print_answer(result: "Result", wantsol: int) -> None:
         headline, *details = result.message.splitlines()
         details += [f"Warning: {warning}" for warning in result.warnings]
         has_summary = bool(result.options["print_level"])  # which has given the details
-        print(f"minimaxipm {__version__}: {headline}", *([] if has_summary else details), sep="\n")
+        lines = f"minimaxipm {__version__}: {headline}", *([] if has_summary else details)
+        print(*map(_escaped, lines), sep="\n")
 
 
 def _print_column(headings: tuple[str, str], names: Sequence[str], values: Iterable[float]) -> None:
-    rows = [headings, *zip(names, (repr(float(value)) for value in values), strict=True)]
+    rows = [headings, *zip(map(_escaped, names), map(repr, map(float, values)), strict=True)]
     width = max(len(name) for name, _ in rows)
     print("", *(f"{name:{width}}  {value}" for name, value in rows), sep="\n")
+
+
+def _escaped(text: str) -> str:
+    """A model's names must not control the terminal."""
+    return text if text.isprintable() else repr(text)[1:-1]

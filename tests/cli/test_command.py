@@ -8,7 +8,10 @@ import pytest
 
 from minimaxipm import describe_options
 from minimaxipm_cli.command import exit_code
+from tests.support.nl import Row, log, nl_file, variables
 from tests.support.sol import read_sol
+
+(x,) = variables(1)
 
 
 @pytest.fixture
@@ -62,6 +65,15 @@ def test_wantsol_prints_the_answer(run):
     printed = dict(line.split() for line in out.splitlines() if line)
     assert list(printed) == ["variable", "_svar[1]", "_svar[2]", "constraint", "größe", "other"]
     assert [float(printed["_svar[1]"]), float(printed["other"])] == pytest.approx([1, -0.5])
+
+
+@pytest.mark.parametrize("loss", [x**2, log(x - 9)], ids=["in a column", "in the message"])
+def test_a_name_cannot_control_the_terminal(run, loss):
+    nl_file("model.nl", 1, x**2, [Row(loss, upper=4)], start=[1])
+    Path("model.row").write_text("größe\x1b[2J\n", encoding="utf-8")
+    out = run("model", "print_level=0", "wantsol=4")[1]
+    assert "größe\\x1b[2J" in out
+    assert "\x1b" not in out
 
 
 def test_the_command_line_overrides_the_environment(run):
