@@ -17,7 +17,7 @@ from minimaxipm._problem import Bounds
 from tests.support.nl import nl_file, variables
 from tests.support.wells import DEEP_WELL, SHALLOW_WELL, WELL_DEPTHS, findings, wells, wells_file
 
-WOMFLET = Path(__file__).parents[1] / "cute_models/nl/womflet.nl"
+WOMFLET = Path(__file__).parents[2] / "cute_models/nl/womflet.nl"
 
 
 @pytest.fixture
