@@ -51,9 +51,10 @@ static bool eval_h(int n, real *x, bool is_new, real sigma, int m, real *lambda,
         objective_weights[0] = sign * sigma;
         sphes(entries, -1, n_obj > 0 ? objective_weights : NULL, m > 0 ? lambda : NULL);
     } else
-        for (int place = 0, column = 0; place < size; place++) {
-            while (place >= sputinfo->hcolstarts[column + 1]) column++;
-            row_of[place] = sputinfo->hrownos[place], column_of[place] = column;
+        for (int place = 0, row = 0; place < size; place++) {
+            /* ASL's upper triangle by columns is the lower one by rows. */
+            while (place >= sputinfo->hcolstarts[row + 1]) row++;
+            row_of[place] = row, column_of[place] = sputinfo->hrownos[place];
         }
     return true;
 }
@@ -72,7 +73,8 @@ static int ampl_code(enum ApplicationReturnStatus outcome) {
 static real *zeros(int count) { return M1zapalloc(sizeof(real) * (count + 1)); }
 
 int main(int count, char **words) {
-    if (count < 2 || strcmp(words[1], "-v") == 0) return puts("Ipopt " IPOPT_VERSION " with MUMPS") < 0;
+    if (count < 2 || strcmp(words[1], "-v") == 0)
+        return puts("Ipopt " IPOPT_VERSION " with MUMPS") < 0;
 
     asl = ASL_alloc(ASL_read_pfgh);
     FILE *file = jac0dim(words[1], strlen(words[1]));
