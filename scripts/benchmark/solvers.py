@@ -45,7 +45,9 @@ def peers(commands: Mapping[str, str]) -> list[Solver]:
 
 
 def _named(name: str, command: str) -> Solver:
-    program, *words = shlex.split(command) or [""]
+    if not command.strip():
+        raise MissingError("its command is empty")
+    program, *words = shlex.split(command)
     if not (path := shutil.which(program)):
         raise MissingError(f"there is no program {program!r}")
     options = [word for word in words if "=" in word]
