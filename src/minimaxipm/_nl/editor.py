@@ -45,4 +45,4 @@ class Editor:
         for slots, nodes in self._redirections:
             operands[slots] = nodes
         first = np.concatenate([old.first, old.first[-1] + offsets(arities)[1:]])
-        return old._replace(op=op, value=value, first=first, operands=operands)
+        return Graph(op, value, first, operands, old.functions, old.strings)

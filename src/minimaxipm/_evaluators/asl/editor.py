@@ -37,9 +37,8 @@ class AslEditor(Editor):
 
     def finish(self) -> tuple[Graph, Indices]:
         """The new graph, and what stands for each node in it."""
-        graph = self.edited()
-        places = np.arange(len(graph.op))
+        op, value, first, operands, _, strings = self.edited()
+        places = np.arange(len(op))
         for old, new in self._replacements:
             places[old] = new
-        functions = tuple(self.functions)
-        return graph._replace(operands=places[graph.operands], functions=functions), places
+        return Graph(op, value, first, places[operands], tuple(self.functions), strings), places
