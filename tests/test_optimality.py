@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from minimaxipm import solve_nl
 from minimaxipm._evaluators.batched import BatchedEvaluator
 from minimaxipm._optimality import (
     gradient_jumps,
@@ -10,8 +11,9 @@ from minimaxipm._optimality import (
     is_running_away,
     residuals,
 )
+from minimaxipm._options import ENGINE_NAMES
 from minimaxipm._problem import Bounds, Nlp
-from tests.support.nl import log, nl_model, variables
+from tests.support.nl import exp, log, maximum, nl_file, nl_model, variables
 
 x, y = variables(2)
 
@@ -79,3 +81,17 @@ def test_rounding_excuses_only_the_last_digits(offset, expected):
 def test_a_kink_matters_only_if_the_gradient_jumps():
     assert gradient_jumps(point_of([0], x - abs(x)), np.zeros(0))
     assert not gradient_jumps(point_of([0], x**2 * abs(x)), np.zeros(0))
+
+
+def test_a_tiny_multiplier_on_a_far_steep_row_is_no_optimum():
+    point = point_of([50], x**2, [exp(x) >= 2])
+    assert not residuals(point, np.array([-100 / np.exp(50)])).within(1e-4)
+
+
+@pytest.mark.parametrize("engine", ENGINE_NAMES)
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_no_engine_takes_other_units_for_an_optimum(tmp_path, engine, unit):
+    """The three planes meet at the origin, and their slopes surround it."""
+    planes = maximum(*(unit * (3 + plane) for plane in (x + 2 * y, y - 3 * x, x - 2 * y)))
+    result = solve_nl(nl_file(tmp_path / "m.nl", 2, planes, start=[4, 1]), engine=engine)
+    assert result.status.code >= 200 or result.fun / unit == pytest.approx(3, rel=1e-4)

@@ -34,8 +34,10 @@ _MOST_SOLVES = 3
 
 class NlTask:
     def __init__(self, model: Model, names: Names, derivatives: str) -> None:
+        self.bounds = lower, upper = Bounds(model.lower, model.upper).without_huge()
+        row_lower, row_upper = Bounds(model.row_lower, model.row_upper).without_huge()
+        model = model._replace(lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
         self._model, self._names, self._derivatives = model, names, derivatives
-        self.bounds = Bounds(model.lower, model.upper)
         self._lifting = lifting = lift(model)
         lifted = pull_linear_terms(lifting.model)
         evaluator, self._evaluator_name = evaluator_for(lifted, derivatives)

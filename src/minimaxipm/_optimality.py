@@ -42,19 +42,22 @@ def residuals(point: Point, multipliers: Vector) -> Residuals:
 
     A multiplier counts as an error in proportion to its side's distance, up to all of it.
     """
-    nlp, scales = point.nlp, _scales(point, multipliers)
-    slope, size = point.lagrangian_gradient(multipliers), max(1.0, abs(point.objective))
-    variable_errors, variable_gap = _unsupported(
-        -slope, point.x, nlp.bounds, np.abs(slope) / scales
-    )
-    row_errors, row_gap = _unsupported(multipliers, point.constraints, nlp.row_bounds, 1.0)
+    nlp, size = point.nlp, max(1.0, abs(point.objective))
+    distances, shares = _distances(multipliers, point.constraints, nlp.row_bounds)
+    row_error = largest(multipliers * shares)
+    if (has_no_side := np.isinf(distances) & (multipliers != 0)).any():
+        multipliers = np.where(has_no_side, 0.0, multipliers)
+    gap = float(np.abs(multipliers) @ np.where(np.isinf(distances), 0.0, distances))
+
+    slope, scales = point.lagrangian_gradient(multipliers), _scales(point, multipliers)
+    distances, shares = _distances(-slope, point.x, nlp.bounds)
+    errors = np.abs(slope) / scales
+    # Away from its bound, what is left of ∇L is an error and no multiplier.
+    gap += float(np.abs(slope) @ np.where(shares < np.minimum(errors, 1.0), distances, 0.0))
     return Residuals(
         violation(point),
-        largest(variable_errors / scales),
-        max(
-            largest(row_errors) / min(size, scales.max(initial=1.0)),
-            (variable_gap + row_gap) / (_GAP_ALLOWANCE * size),
-        ),
+        largest(errors * shares),
+        max(row_error / min(size, float(scales.max(initial=1.0))), gap / (_GAP_ALLOWANCE * size)),
     )
 
 
@@ -123,12 +126,8 @@ def _scales(point: Point, multipliers: Vector) -> Vector:
     return np.clip(slopes + sums(pattern.columns, terms, len(slopes)), _MOST_BORROWED, ceiling)
 
 
-def _unsupported(
-    multipliers: Vector, values: Vector, bounds: Bounds, reach: Vector | float
-) -> tuple[Vector, float]:
-    """The errors, and the part of the duality gap that is owed to sides within `reach`."""
-    distance = np.where(multipliers > 0, bounds.upper - values, values - bounds.lower)
-    size = np.maximum(1.0, np.abs(values))
-    share = np.minimum(np.maximum(distance, 0.0) / size, 1.0)
-    errors = np.abs(multipliers) * share
-    return errors, float(errors @ np.where(share < np.minimum(reach, 1.0), size, 0.0))
+def _distances(multipliers: Vector, values: Vector, bounds: Bounds) -> tuple[Vector, Vector]:
+    """To the side that each multiplier's sign points to; then relative, and 1 at most."""
+    distances = np.where(multipliers > 0, bounds.upper - values, values - bounds.lower)
+    distances = np.maximum(distances, 0.0)
+    return distances, np.minimum(distances / np.maximum(1.0, np.abs(values)), 1.0)

@@ -11,10 +11,19 @@ from minimaxipm._arrays import Indices, Vector
 from minimaxipm._evaluators.protocol import Evaluator
 from minimaxipm._sparse import Pattern, Sparse
 
+_NO_BOUND = 1e19
+
 
 class Bounds(NamedTuple):
     lower: Vector
     upper: Vector
+
+    def without_huge(self) -> Bounds:
+        """Modellers write 1e20 for no bound, as Ipopt and others have taught them."""
+        return Bounds(
+            np.where(self.lower <= -_NO_BOUND, -np.inf, self.lower),
+            np.where(self.upper >= _NO_BOUND, np.inf, self.upper),
+        )
 
     def clip(self, values: Vector) -> Vector:
         return np.minimum(np.maximum(values, self.lower), self.upper)

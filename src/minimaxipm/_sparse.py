@@ -93,6 +93,9 @@ class Sparse:
         pattern, places = Pattern.merged(shape, rows, columns)
         return cls(pattern, sums(places, values, pattern.size))
 
+    def absolute(self) -> Sparse:
+        return Sparse(self.pattern, np.abs(self.values))
+
     def times(self, vector: Vector) -> Vector:
         """A·vector."""
         pattern = self.pattern

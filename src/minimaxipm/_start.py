@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, irregular, largest
+from minimaxipm._arrays import Vector, largest, uneven
 from minimaxipm._problem import Bounds, Nlp, Point
 
 COLD_MARGIN = 1e-2
@@ -37,7 +37,7 @@ def interior_point(nlp: Nlp, x: Vector, *, warm: bool) -> Point:
 
 def usable_neighbour(nlp: Nlp, x: Vector) -> Point | None:
     # Unequal shares, so that variables which start equal move apart, as 1/(x₁ - x₂) needs.
-    shares = 0.75 + 0.25 * irregular(nlp.n)
+    shares = uneven(nlp.n)
     for nudge in _NUDGES:
         moved = x + nudge * shares * np.maximum(1.0, np.abs(x))
         point = nlp.at(inside(nlp.bounds, moved, COLD_MARGIN))

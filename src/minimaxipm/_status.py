@@ -49,6 +49,6 @@ _ADVICE = {
     Status.ITERATION_LIMIT: "This is the best point so far. Raise max_iter to go on.",
     Status.TIME_LIMIT: "This is the best point so far. Raise max_time to go on.",
     Status.INTERRUPTED: "This is the best point so far.",
-    Status.FAILED: "Try another start, or rescale the model.",
+    Status.FAILED: "See the log, then try another start, other units or a smaller model.",
     Status.EVALUATION_ERROR: "Give a start, or bounds, within the function's domain.",
 }

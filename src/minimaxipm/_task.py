@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._arrays import Vector
-from minimaxipm._driver import Outcome, drive
+from minimaxipm._driver import Driver, Outcome
 from minimaxipm._errors import UnsupportedError
 from minimaxipm._evaluators.metered import MeteredEvaluator
 from minimaxipm._monitor import Monitor
@@ -94,8 +94,8 @@ class SmoothTask(NamedTuple):
         if options.warm_start and (multipliers is None or len(multipliers) != nlp.m):
             multipliers = np.full(nlp.m, np.nan)
         try:
-            shown = len(self.variable_names)
-            return drive(point, multipliers, self.epigraph, options, monitor, shown)
+            driver = Driver(options, monitor, len(self.variable_names))
+            return driver.solve(point, multipliers, self.epigraph)
         except UnsupportedError as cause:
             return _unsolved(Status.UNSUPPORTED, str(cause), point)
 

@@ -16,7 +16,6 @@ from minimaxipm._optimality import (
 )
 from minimaxipm._problem import Nlp, Point
 from minimaxipm._reformulate.formulation import Formulation
-from minimaxipm._sparse import Sparse
 from minimaxipm._status import Status
 
 _HUGE = 1e20
@@ -46,7 +45,7 @@ class Judge:
         self.nearest: Candidate | None = None  # of those that are nearly optimal
         self._least_error = self._milestone = self._scaled_error = np.inf
         self._waited = 0
-        self._first_size = 0.0
+        self._first_size, self._far_iterates = 0.0, 0
         self._landmark: tuple[float, float] | None = None  # from before x grew large
 
     def verdict(self, iterate: Iterate) -> Status | None:
@@ -56,7 +55,10 @@ class Judge:
             self.best = latest
         if verdict := self._optimality(latest, iterate):
             return verdict
-        is_unbounded = self._has_run_off(point) and _is_feasible_for_its_size(point)
+        was_feasible = self.best.residuals.violation <= LOOSEST_VIOLATION
+        is_unbounded = (
+            self._has_run_off(point) and was_feasible and _is_feasible_for_its_size(point)
+        )
         return Status.UNBOUNDED if is_unbounded else None
 
     def _optimality(self, latest: Candidate, iterate: Iterate) -> Status | None:
@@ -88,7 +90,7 @@ class Judge:
         return Status.NEARLY_OPTIMAL if self._waited >= _PATIENCE else None
 
     def _has_run_off(self, point: Point) -> bool:
-        """Hugely low, or hugely far out with the objective still falling on the way."""
+        """On a side with no bound: hugely low, or hugely far out and still falling."""
         problem = self._formulation.problem
         is_free = np.isinf(np.where(point.x > 0, problem.bounds.upper, problem.bounds.lower))
         is_free[problem.levels.variables] = False
@@ -99,7 +101,9 @@ class Judge:
         objective_then, distance_then = self._landmark
         is_far = distance > max(_FAR, 1e6 * distance_then)
         is_falling = point.objective < objective_then - 1
-        return point.objective < -_HUGE * self._first_size or (is_far and is_falling)
+        is_low = point.objective < -_HUGE * self._first_size and distance > 0
+        self._far_iterates = self._far_iterates + 1 if is_far and is_falling else 0
+        return is_low or self._far_iterates > 3  # a minimum out there would be found by then
 
     def on_original(self, candidate: Candidate) -> Candidate:
         """Evaluated afresh on the user's unscaled model."""
@@ -115,7 +119,6 @@ def _rank(candidate: Candidate) -> tuple[float, float]:
 
 def _is_feasible_for_its_size(point: Point) -> bool:
     """Far out, rounding in the terms of a row is all that can be asked."""
-    jacobian = point.jacobian
-    sizes = Sparse(jacobian.pattern, np.abs(jacobian.values)).times(np.abs(point.x))
+    sizes = point.jacobian.absolute().times(np.abs(point.x))
     excess = np.abs(point.constraints - point.nlp.row_bounds.clip(point.constraints))
     return bool((excess <= np.maximum(LOOSEST_VIOLATION, _ROUNDING * sizes)).all())

@@ -109,6 +109,13 @@ class TestStationaryStarts:
     def test_maximum_between_bounds(self, solve):
         assert_solved(solve(2, -(x**2) - y**2, lower=[-1, -1], upper=[1, 1]), -2)
 
+    @pytest.mark.parametrize(("objective", "optimum"), [(x * y, -1), (y**2 - x**2 / 100, -0.01)])
+    def test_curvature_weaker_than_the_barriers(self, solve, objective, optimum):
+        assert_solved(solve(2, objective, lower=[-1, -1], upper=[1, 1]), optimum)
+
+    def test_saddle_along_a_ridge(self, solve):
+        assert_solved(solve(2, maximum(x + cos(y), cos(y) - x)), -1)
+
     def test_maximum_with_no_curvature(self, solve):
         assert_solved(solve(1, x**6 - x**4), -4 / 27)
 
@@ -239,6 +246,7 @@ class TestDegenerateShapes:
         (x**3 + y**2, [], {"start": [1, 1]}),
         (-log(x) + y**2, [], {"start": [1, 1]}),
         (100 - sqrt(x), [], {"lower": [0, 0]}),
+        (1e6 - log(x) + y**2, [], {"start": [1, 1]}),
         (-exp(x), [], {}),
         (maximum(x, y), [], {}),
         (maximum(x + y**2, 2 * x), [], {}),
@@ -252,6 +260,38 @@ class TestDegenerateShapes:
 def test_unbounded(solve, objective, rows, details):
     result = solve(2, objective, rows, **details)
     assert result.status is Status.UNBOUNDED, result.message
+
+
+@pytest.mark.parametrize("start", [-5, -30])
+def test_a_step_far_beyond_a_steep_row(solve, start):
+    assert_solved(solve(1, x**2, [exp(x) >= 2], start=[start]), math.log(2) ** 2)
+
+
+@pytest.mark.parametrize("huge", [1e12, 1e20, 1e30])
+def test_huge_bounds_are_harmless(solve, huge):
+    rows = [Row(x + y, 2, huge), Row(x - y, -huge, 0)]
+    assert_solved(solve(2, x**2 + 2 * y, rows, lower=[-huge, -huge], upper=[huge, huge]), 3)
+
+
+def test_a_bound_of_1e20_is_no_bound(solve):
+    assert solve(1, x, lower=[-1e20]).status is Status.UNBOUNDED
+
+
+def test_a_huge_optimum_in_a_box_is_not_unbounded(solve):
+    assert_solved(solve(1, -exp(x), lower=[0], upper=[50]), -math.exp(50))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_linear_programme_with_flat_directions(solve, seed):
+    """The objective is a positive mix of the rows, so it is least where they are all tight."""
+    rng = np.random.default_rng(seed)
+    matrix, weights, sides = rng.integers(-4, 5, (3, 6)), rng.random(3), rng.normal(size=3)
+    rows = [Row(lower=b, linear=dict(enumerate(a))) for a, b in zip(matrix, sides, strict=True)]
+    costs = dict(enumerate(weights @ matrix))
+    assert_solved(solve(6, None, rows, linear=costs), weights @ sides)
+
+    beyond = Row(upper=sides.sum() - 0.01, linear=dict(enumerate(matrix.sum(axis=0))))
+    assert solve(6, None, [*rows, beyond], linear=costs).status is Status.INFEASIBLE
 
 
 def test_a_huge_objective_at_the_start_is_not_unbounded(solve):

@@ -37,4 +37,5 @@ class Engine(NamedTuple):
     iterates: Callable[[Problem, Start, Any, Callable[[str], None]], Iterator[Iterate]]
     options: type[Options]
     wants_scaling: bool = False
+    wants_interior: bool = False  # inequalities eased by a tenth of the tolerance
     takes_curved_levels: bool = False

@@ -10,12 +10,14 @@ import feral
 import numpy as np
 
 from minimaxipm._arrays import Vector
+from minimaxipm._errors import UnsupportedError
 from minimaxipm._sparse import Pattern
 
 # Below this order SciPy's import costs more than qdldl or LAPACK can save.
 _SMALL_ORDER = 500
 # Operations per row up to which qdldl's plain loops beat feral's supernodes.
 _LOW_WORK = 1500
+_LARGEST_DENSE = 4000
 _DENSE_DEGREE = 1000
 _PIVOT_THRESHOLD = 1e-6
 
@@ -120,6 +122,11 @@ class Lapack:
     name, pivots = "lapack", True
 
     def __init__(self, pattern: Pattern) -> None:
+        if pattern.shape[0] > _LARGEST_DENSE and not _is_dense(pattern):
+            raise UnsupportedError(
+                f"linear_solver=lapack would fill in a sparse matrix of order {pattern.shape[0]}: "
+                "use linear_solver=auto"
+            )
         from scipy.linalg import lapack
 
         self._lapack = lapack
@@ -153,10 +160,14 @@ def _fastest(pattern: Pattern) -> str:
     order = pattern.shape[0]
     if order < _SMALL_ORDER:
         return Feral.name
-    if pattern.size > order**2 / 8:
+    if _is_dense(pattern):
         return Lapack.name
     heights = np.asarray(feral.analyze(_feral_identity(pattern), ordering="amd").col_counts, float)
     return Qdldl.name if heights @ heights <= _LOW_WORK * order else Feral.name
+
+
+def _is_dense(pattern: Pattern) -> bool:
+    return pattern.size > pattern.shape[0] ** 2 / 8
 
 
 def _feral_identity(pattern: Pattern) -> Any:

@@ -40,7 +40,6 @@ class KktSolver:
         note: Callable[[str], None],
     ) -> None:
         self._patterns = hessian, jacobian
-        self._inequality_count = inequality_count
         self._is_automatic = factorization == "auto"
         self._note = note
         self._last_shift, self._decay = 0.0, _LEAST_DECAY

@@ -122,7 +122,7 @@ def _bounds(lower: object, upper: object, size: int, name: str) -> Bounds:
     if not is_open.all():
         i = np.argmin(is_open)
         raise InputError(f"{name}: entry {i} has no value between {low[i]:g} and {high[i]:g}")
-    return Bounds(low, high)
+    return Bounds(low, high).without_huge()
 
 
 def _side(given: object, absent: float, size: int, name: str) -> Vector:

@@ -31,17 +31,20 @@ class Formulation:
     """Fixed variables and free rows go, a range becomes two rows, and a maximin is mirrored.
 
     A level's bound on the side of its functions becomes one more function, a constant. The caller
-    must have removed any bound on its other side.
+    must have removed any bound on its other side. Other inequalities are eased by `give`, so that
+    two with nothing between them still have an interior.
     """
 
-    def __init__(self, nlp: Nlp, epigraph: Epigraph, fixed: Vector, scaling: Scaling) -> None:
+    def __init__(
+        self, nlp: Nlp, epigraph: Epigraph, fixed: Vector, scaling: Scaling, give: float
+    ) -> None:
         self._nlp = nlp
         units = scaling.units.copy()
         units[epigraph.variables] *= epigraph.directions
         columns = np.flatnonzero(~nlp.fixed)
 
         functions, level_of_function = _function_rows(nlp, epigraph, units)
-        *inequalities, equalities = _constraint_rows(nlp, epigraph, scaling.rows)
+        *inequalities, equalities = _constraint_rows(nlp, epigraph, scaling.rows, give)
         objective = np.array([nlp.m]), np.array([nlp.sense * scaling.objective]), np.zeros(1)
         blocks = zip(functions, *inequalities, equalities, objective, strict=True)
         rows, factors, shifts = (np.concatenate(block) for block in blocks)
@@ -77,6 +80,9 @@ class Formulation:
 
     def original_x(self, x: Vector) -> Vector:
         return self._nlp.bounds.clip(self._selection.source_point(x))
+
+    def original_objective(self, point: Point) -> float:
+        return self._nlp.sense * point.objective / self.problem.objective_scale
 
     def original_multipliers(self, multipliers: Vector) -> Vector:
         selection, m = self._selection, self._nlp.m
@@ -121,7 +127,7 @@ def _function_rows(nlp: Nlp, epigraph: Epigraph, units: Vector) -> tuple[_Rows, 
     return (rows[order], factors[order], shifts[order]), levels[order]
 
 
-def _constraint_rows(nlp: Nlp, epigraph: Epigraph, scales: Vector) -> list[_Rows]:
+def _constraint_rows(nlp: Nlp, epigraph: Epigraph, scales: Vector, give: float) -> list[_Rows]:
     """Upper sides, lower sides and equalities."""
     lower, upper = nlp.row_bounds
     ordinary = np.ones(nlp.m, dtype=bool)
@@ -131,8 +137,9 @@ def _constraint_rows(nlp: Nlp, epigraph: Epigraph, scales: Vector) -> list[_Rows
         rows = np.flatnonzero(ordinary & chosen & np.isfinite(bound))
         return rows, sign * scales[rows], bound[rows]
 
+    room = give / np.maximum(scales, 1.0)
     return [
-        block(lower < upper, 1.0, upper),
-        block(lower < upper, -1.0, lower),
+        block(lower < upper, 1.0, upper + room),
+        block(lower < upper, -1.0, lower - room),
         block(lower == upper, 1.0, upper),
     ]

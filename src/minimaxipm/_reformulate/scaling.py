@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._arrays import Vector, largest
-from minimaxipm._problem import Nlp, Point
+from minimaxipm._problem import Point
 from minimaxipm._reformulate.levels import Epigraph
 
 _STEEPEST = 100.0
 _FLATTEST = 1e-2
 _MOST_SCALING = 1e8
+_TINY_FACTOR = 1e3
 
 
 class Scaling(NamedTuple):
@@ -22,12 +23,10 @@ class Scaling(NamedTuple):
     rows: Vector
     units: Vector
 
-    @classmethod
-    def none(cls, nlp: Nlp) -> "Scaling":
-        return cls(1.0, np.ones(nlp.m), np.ones(nlp.n))
 
-
-def gradient_scaling(point: Point, epigraph: Epigraph) -> Scaling:
+def gradient_scaling(point: Point, epigraph: Epigraph, *, in_full: bool) -> Scaling:
+    """If not in full, only what is so tiny that any point would pass for optimal is scaled."""
+    factors = _factors if in_full else _factors_for_the_tiny
     nlp, pattern = point.nlp, point.jacobian.pattern
     counts = ~nlp.fixed
     counts[epigraph.variables] = False
@@ -44,14 +43,14 @@ def gradient_scaling(point: Point, epigraph: Epigraph) -> Scaling:
     coefficients = np.abs(epigraph.coefficients)
     np.maximum.at(level_slopes, epigraph.level_of_row, slopes[epigraph.rows] / coefficients)
     np.maximum.at(level_sizes, epigraph.level_of_row, sizes[epigraph.rows] / coefficients)
-    units[epigraph.variables] = 1.0 / _factors(level_slopes, level_sizes)
+    units[epigraph.variables] = 1.0 / factors(level_slopes, level_sizes)
 
     counts[epigraph.variables] = True
     slope = largest((point.gradient * units)[counts])
     if len(epigraph.variables):
         slope *= _STEEPEST if slope > 1 else 1.0
-    objective = _factors(np.array([slope]), np.array([abs(point.objective)]))
-    return Scaling(float(objective[0]), _factors(slopes, sizes), units)
+    objective = factors(np.array([slope]), np.array([abs(point.objective)]))
+    return Scaling(float(objective[0]), factors(slopes, sizes), units)
 
 
 def _factors(slopes: Vector, sizes: Vector) -> Vector:
@@ -61,3 +60,8 @@ def _factors(slopes: Vector, sizes: Vector) -> Vector:
     factors = np.where(is_tiny, 1.0 / magnitudes, np.minimum(1.0, _STEEPEST / slopes))
     exponents: Vector = np.round(np.log2(np.clip(factors, 1 / _MOST_SCALING, _MOST_SCALING)))
     return np.exp2(exponents)
+
+
+def _factors_for_the_tiny(slopes: Vector, sizes: Vector) -> Vector:
+    factors = _factors(slopes, sizes)
+    return np.where(factors > _TINY_FACTOR, factors, 1.0)

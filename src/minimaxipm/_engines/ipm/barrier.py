@@ -11,6 +11,7 @@ from minimaxipm._problem import Point, Problem
 
 # A logarithm alone would push a variable with one bound off to infinity wherever f is flat.
 _DRAG = 1e-5
+_MOST_RESET = 100.0
 
 
 class Barrier(NamedTuple):
@@ -51,10 +52,12 @@ def with_centred_levels(problem: Problem, point: Point, mu: float) -> Point:
 def with_reset_gaps(problem: Problem, w: PrimalDual, mu: float) -> PrimalDual:
     """Satisfies the function rows exactly, so that a curved fⱼ never counts as a violation.
 
-    Another slack is only ever raised to its row's, which lowers both φ and the violation.
+    Another slack is only ever raised to its row's, which lowers both φ and the violation, and
+    only so far: a row that has left its linear model far behind should count against the step.
     """
     point, gaps = with_centred_levels(problem, w.point, mu), w.gaps.copy()
     functions, inequalities = problem.levels.function_count, problem.inequality_count
-    gaps[:functions] = 0.0
-    gaps[:inequalities] = np.maximum(gaps[:inequalities], -point.constraints[:inequalities])
+    gaps[:functions] = -point.constraints[:functions]
+    own = slice(functions, inequalities)
+    gaps[own] = np.clip(-point.constraints[own], gaps[own], _MOST_RESET * (1 + gaps[own]))
     return w._replace(point=point, gaps=gaps)

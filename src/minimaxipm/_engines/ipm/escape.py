@@ -13,6 +13,18 @@ _CLEAR_CURVATURE = 0.1
 _SHARES = (1e-1, 1e-2)
 _CORRECTIONS = 2
 _LEAST_GAIN = 1e-7
+_ROUNDING = 1e-14
+_TIGHT, _NO_PRESSURE = 1e-9, 1e-30
+
+
+def without_barrier(newton: NewtonSystem, w: PrimalDual) -> PrimalDual:
+    """With active rows tight and idle bounds slack, whatever μ was when the conditions held."""
+    point = newton.problem.with_levels(w.point, 0.0)
+    slacks = np.maximum(-point.constraints[: w.slack_count], _TIGHT)
+    pressures = newton.signs * w.lagrangian_gradient[newton.bounded]
+    duals = np.append(w.duals[: w.slack_count], np.maximum(pressures, _NO_PRESSURE))
+    gaps = np.minimum(np.append(slacks, w.gaps[w.slack_count :]), w.gaps)
+    return w._replace(gaps=gaps, duals=np.minimum(duals, w.duals))
 
 
 def lower_neighbour(newton: NewtonSystem, w: PrimalDual) -> Point | None:
@@ -26,14 +38,23 @@ def lower_neighbour(newton: NewtonSystem, w: PrimalDual) -> Point | None:
     penalties = np.maximum(1.0, 2 * np.abs(w.multipliers))
     here = _merit(problem, w.point, penalties)
     size = max(min(1.0, problem.objective_scale), abs(here))
+    slopes = np.abs(w.point.gradient) + w.point.jacobian.absolute().transposed_times(penalties)
     # Lengths that suit x, and lengths that suit the curvature, whatever the units of x.
     units = [1.0 / largest(newton.solver.shifted * direction / np.maximum(1.0, np.abs(w.point.x)))]
     if curvature < 0:
         units.append(np.sqrt(size / -curvature))
     for length in (sign * share * unit for unit in units for share in _SHARES for sign in (1, -1)):
-        point = _along_rows(newton, w, length * direction)
-        if _merit(problem, point, penalties) < here - _LEAST_GAIN * size and point.is_usable:
-            return point
+        # A gain too small to count may be the foot of a long slope, in a variable of huge units.
+        least_gain = _ROUNDING * size
+        while True:
+            point = _along_rows(newton, w, length * direction)
+            noise = _ROUNDING * float(slopes @ np.abs(point.x))
+            gain = here - _merit(problem, point, penalties) - noise
+            if gain > _LEAST_GAIN * size and point.is_usable:
+                return point
+            if not gain > least_gain:
+                break
+            length, least_gain = 10 * length, 2 * gain
     return None
 
 

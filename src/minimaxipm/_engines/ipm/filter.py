@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from minimaxipm._engines.armijo import ROUNDING
 from minimaxipm._engines.ipm.barrier import Barrier
 from minimaxipm._engines.primal_dual import PrimalDual
 
@@ -16,7 +17,6 @@ _ARMIJO = 1e-6
 _VIOLATION_MARGIN = 1e-5
 _BARRIER_MARGIN = 1e-8
 _SLOPE_POWER, _VIOLATION_POWER = 2.3, 1.1
-_ROUNDING = 10 * float(np.finfo(float).eps)
 _MOST_ENTRIES = 50
 # After this many steps in a row that old entries have cut short, they are forgotten.
 _MOST_BLOCKED = 5
@@ -46,7 +46,7 @@ class Filter:
         """The search sets out from `w`, along a direction in which φ has this slope."""
         self.here, self._mu, self._slope = Measures.at(w, barrier), barrier.mu, np.float64(slope)
         terms = float(np.abs(w.point.gradient) @ np.abs(w.point.x))
-        self._noise: float = _ROUNDING * (abs(self.here.phi(self._mu)) + terms)
+        self._noise: float = ROUNDING * (abs(self.here.phi(self._mu)) + terms)
         self._is_blocked = False
         kept = self._entries[-_MOST_ENTRIES:] if self._blocked_steps < _MOST_BLOCKED else []
         self._entries = [entry for entry in kept if not self._dominates(entry, self.here)]

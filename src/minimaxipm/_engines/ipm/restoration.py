@@ -17,7 +17,7 @@ from minimaxipm._start import inside
 
 _REDUCTION = 0.1
 _FIRST_MU = 0.01  # as a share of the mean violation
-_PROXIMITY = 1e-3
+_PATIENCE = 30
 _MOST_ESCAPES = 5
 _STATIONARY = 1e-5
 
@@ -64,14 +64,21 @@ class Restoration:
         for _ in range(_MOST_ESCAPES):
             first = relaxed.with_levels(relaxed.at(inside(relaxed.bounds, x, 1e-8)), 0.0)
             w = cold_start(descent.newton, first, _FIRST_MU * first.objective / relaxed.m)
-            for advance in descent.steps(w, Pace.USUAL, _PROXIMITY):
+            least, idle_steps = np.inf, 0
+            for advance in descent.steps(w, Pace.USUAL):
                 w = advance.w
                 point = problem.at(w.point.x[: problem.n])
                 yield Iterate(point, no_multipliers, advance._replace(phase="restore").details)
                 if self._total(point) <= goal:
                     return point, False
-                error = residuals(relaxed.with_levels(w.point, 0.0), w.multipliers).worst
-                if error <= self._options.tol:
+                tight = relaxed.with_levels(w.point, 0.0)
+                error = residuals(tight, w.multipliers).worst
+                idle_steps = 0 if tight.objective < (1 - _STATIONARY) * least else idle_steps + 1
+                least = min(least, tight.objective)
+                if (
+                    error <= (self._options.tol if idle_steps < 3 else _STATIONARY)
+                    or idle_steps > _PATIENCE
+                ):
                     break
             if error > _STATIONARY or (lower := descent.lower_neighbour(w)) is None:
                 return point, error <= _STATIONARY

@@ -10,7 +10,8 @@ from minimaxipm._problem import Point, Problem
 from minimaxipm._sparse import Sparse
 
 _LEAST_SLACK = 0.1
-_LEAST_LIFT = 0.1
+_LEAST_LIFT = 0.3
+_MOST_PRODUCT = 1e4  # or one far bound would set μ
 _LARGEST_ESTIMATE = 1e3
 # Where the rows force a variable onto its bound, the barrier problem has no solution. So a gap is
 # this much more than the distance. The functions are still evaluated within the bounds only.
@@ -29,7 +30,7 @@ def cold_start(newton: NewtonSystem, point: Point, mu: float = 0.0) -> PrimalDua
     gaps = np.concatenate([-point.constraints[:inequalities], newton.distances(point.x)])
     gaps[functions:inequalities] = np.maximum(gaps[functions:inequalities], _LEAST_SLACK)
     gaps[inequalities:] += _GIVE
-    duals = mu / gaps if mu else np.ones(len(gaps))
+    duals = mu / gaps if mu else np.minimum(1.0, _MOST_PRODUCT / gaps)
     w = PrimalDual(point, gaps, duals, np.zeros(problem.m - inequalities))
     return w._replace(equality_duals=_least_squares_duals(newton, w))
 
