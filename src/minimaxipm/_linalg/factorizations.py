@@ -19,7 +19,6 @@ _SMALL_ORDER = 500
 _LOW_WORK = 1500
 _LARGEST_DENSE = 4000
 _DENSE_DEGREE = 1000
-_PIVOT_THRESHOLD = 1e-6
 
 _PER_THREAD = threading.local()
 
@@ -49,9 +48,7 @@ class Feral:
         self._home = _strays()
         self._home.clear()
         self._matrix = _feral_identity(pattern)
-        self._solver = feral.Solver(
-            parallel=False, ordering="amd", scaling="infnorm", pivot_threshold=_PIVOT_THRESHOLD
-        )
+        self._solver = feral.Solver(parallel=False, ordering="amd", scaling="infnorm")
         self._unordered: Pattern | None = pattern
 
     def factorize(self, values: Vector) -> Inertia:

@@ -19,6 +19,7 @@ _LEAST_SHIFT = 1e-20
 _LARGEST_SHIFT = 1e40
 _LEAST_DECAY, _MOST_DECAY = 3.0, 100.0
 _DUAL_SHIFT = 1e-9
+_SUSPECT_RUN = 10
 
 
 class SingularSystem(ArithmeticError):
@@ -43,7 +44,7 @@ class KktSolver:
         self._is_automatic = factorization == "auto"
         self._note = note
         self._last_shift, self._decay = 0.0, _LEAST_DECAY
-        self._corrects_inertia = False
+        self._corrects_inertia, self._shifted_in_a_row = False, 0
         self.shift = 0.0  # δ_w of the present factors
         self.shifted: Vector | float = 1.0
         self._use(Condensing.where_it_pays(jacobian, inequality_count), factorization)
@@ -61,12 +62,17 @@ class KktSolver:
         (n, m, 0): Algorithm IC of Wächter and Biegler (2006). `shifted` is the diagonal of I.
         """
         self._given, self._corrects_inertia, self.shifted = matrix, True, shifted
+        # Without pivots the equalities are slightly loose, which can show curvature that they bar.
+        is_suspect = self._shifted_in_a_row >= _SUSPECT_RUN and not matrix.dual.all()
+        if is_suspect and self._is_automatic and not self._kkt.factorization.pivots:
+            self._use(self._condensing, Feral.name)
         shift, dual, tries = least_shift, matrix.dual, 0
         while shift < _LARGEST_SHIFT:
             self._matrix = matrix._replace(primal=matrix.primal + shift * shifted, dual=dual)
             positive, negative, _ = self._kkt.factorize(self._matrix)
             if (positive, negative) == (len(matrix.primal), len(dual)):
                 self.shift = shift
+                self._shifted_in_a_row = self._shifted_in_a_row + 1 if shift else 0
                 self._last_shift = shift or self._last_shift
                 # They lower the shift by a third at each step, which is slow to forget a large one.
                 if tries:

@@ -11,7 +11,7 @@ from minimaxipm._engines.hessians import HessianModel, hessian_model
 from minimaxipm._engines.ipm.barrier_rule import BarrierRule, Pace
 from minimaxipm._engines.ipm.correctors import Aim
 from minimaxipm._engines.ipm.escape import lower_neighbour, without_barrier
-from minimaxipm._engines.ipm.line_search import LineSearch
+from minimaxipm._engines.ipm.line_search import LineSearch, Step
 from minimaxipm._engines.ipm.stall import StallWatch
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
 from minimaxipm._errors import UnsupportedError
@@ -21,7 +21,6 @@ from minimaxipm._options import Options
 from minimaxipm._problem import Point, Problem
 from minimaxipm._sparse import Sparse
 
-# A step halved this often was too bold, so the next is damped, as in Levenberg's method.
 _BOLD_HALVINGS = 2
 _LEAST_DAMPING = 1e-4
 _ROUNDING = 1e-13
@@ -75,8 +74,7 @@ class Descent:
                 rule.hold(w)
                 continue
             watch.observe(w, aim.direction, step)
-            least_damping = _LEAST_DAMPING / self._size(w)
-            damping = max(4 * shift, least_damping) if step.halvings >= _BOLD_HALVINGS else 0.0
+            damping = self._next_damping(step, shift)
             if w.point.objective - step.w.point.objective > 2 * mu * len(w.gaps):
                 # It is the objective that pulls, and not the barrier that pushes.
                 self._horizon = max(self._horizon, 100 * self._size(step.w))
@@ -115,6 +113,14 @@ class Descent:
         damping = excess * (stiffness + newton.solver.shift)
         newton.solver.factorize_for_descent(matrix, damping, self._shifted)
         return Aim.at(newton, w, aim.barrier)
+
+    def _next_damping(self, step: Step, shift: float) -> float:
+        """As in Levenberg's method: after too bold a step, or if only feasibility lacks."""
+        w, tol = step.w, self._options.tol
+        is_bold = step.halvings >= _BOLD_HALVINGS
+        if is_bold or (largest(w.primal_residual) > tol > largest(self.newton.dual_residual(w))):
+            return max(4 * shift, _LEAST_DAMPING / self._size(w))
+        return 0.0
 
     def _size(self, w: PrimalDual) -> float:
         return max(1.0, largest(self._shifted * w.point.x))
