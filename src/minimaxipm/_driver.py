@@ -69,6 +69,11 @@ class Driver:
             status, reason = self._follow(iterates, judge, formulation), ""
         except Infeasible as cause:
             status, reason = Status.INFEASIBLE, str(cause)
+            if judge.was_feasible:
+                status, reason = (
+                    Status.FAILED,
+                    "the steps left the feasible set and found no way back",
+                )
         except (Breakdown, SingularSystem) as cause:
             status, reason = Status.FAILED, str(cause)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest
+from minimaxipm._arrays import Vector
 from minimaxipm._engines.protocol import Iterate
 from minimaxipm._optimality import (
     LOOSEST_RESIDUAL,
@@ -17,10 +17,8 @@ from minimaxipm._optimality import (
 from minimaxipm._problem import Nlp, Point
 from minimaxipm._reformulate.formulation import Formulation
 from minimaxipm._status import Status
+from minimaxipm._unbounded import RunOffWatch
 
-_HUGE = 1e20
-_FAR = 1e15  # where a double loses its last fractional digit
-_ROUNDING = 1e-10
 # Iterations that a nearly optimal point is given to halve its residuals.
 _PATIENCE = 50
 
@@ -45,8 +43,7 @@ class Judge:
         self.nearest: Candidate | None = None  # of those that are nearly optimal
         self._least_error = self._milestone = self._scaled_error = np.inf
         self._waited = 0
-        self._first_size, self._far_iterates = 0.0, 0
-        self._landmark: tuple[float, float] | None = None  # from before x grew large
+        self._watch = RunOffWatch(formulation.problem)
 
     def verdict(self, iterate: Iterate) -> Status | None:
         point = self._formulation.problem.with_levels(iterate.point, 0.0)
@@ -55,11 +52,11 @@ class Judge:
             self.best = latest
         if verdict := self._optimality(latest, iterate):
             return verdict
-        was_feasible = self.best.residuals.violation <= LOOSEST_VIOLATION
-        is_unbounded = (
-            self._has_run_off(point) and was_feasible and _is_feasible_for_its_size(point)
-        )
-        return Status.UNBOUNDED if is_unbounded else None
+        return Status.UNBOUNDED if self._watch.has_run_off(point) and self.was_feasible else None
+
+    @property
+    def was_feasible(self) -> bool:
+        return self.best is not None and self.best.residuals.violation <= LOOSEST_VIOLATION
 
     def _optimality(self, latest: Candidate, iterate: Iterate) -> Status | None:
         previous, self._scaled_error = self._scaled_error, latest.residuals.worst
@@ -89,22 +86,6 @@ class Judge:
             return Status.OPTIMAL
         return Status.NEARLY_OPTIMAL if self._waited >= _PATIENCE else None
 
-    def _has_run_off(self, point: Point) -> bool:
-        """On a side with no bound: hugely low, or hugely far out and still falling."""
-        problem = self._formulation.problem
-        is_free = np.isinf(np.where(point.x > 0, problem.bounds.upper, problem.bounds.lower))
-        is_free[problem.levels.variables] = False
-        distance = largest(point.x[is_free])
-        if self._landmark is None or distance <= _FAR**0.5:
-            self._landmark = point.objective, distance
-        self._first_size = self._first_size or max(1, problem.objective_scale, abs(point.objective))
-        objective_then, distance_then = self._landmark
-        is_far = distance > max(_FAR, 1e6 * distance_then)
-        is_falling = point.objective < objective_then - 1
-        is_low = point.objective < -_HUGE * self._first_size and distance > 0
-        self._far_iterates = self._far_iterates + 1 if is_far and is_falling else 0
-        return is_low or self._far_iterates > 3  # a minimum out there would be found by then
-
     def on_original(self, candidate: Candidate) -> Candidate:
         """Evaluated afresh on the user's unscaled model."""
         return Candidate.measured(
@@ -115,10 +96,3 @@ class Judge:
 
 def _rank(candidate: Candidate) -> tuple[float, float]:
     return max(candidate.residuals.violation, LOOSEST_VIOLATION), candidate.point.objective
-
-
-def _is_feasible_for_its_size(point: Point) -> bool:
-    """Far out, rounding in the terms of a row is all that can be asked."""
-    sizes = point.jacobian.absolute().times(np.abs(point.x))
-    excess = np.abs(point.constraints - point.nlp.row_bounds.clip(point.constraints))
-    return bool((excess <= np.maximum(LOOSEST_VIOLATION, _ROUNDING * sizes)).all())

@@ -19,7 +19,7 @@ _LEAST_SHIFT = 1e-20
 _LARGEST_SHIFT = 1e40
 _LEAST_DECAY, _MOST_DECAY = 3.0, 100.0
 _DUAL_SHIFT = 1e-9
-_SUSPECT_RUN = 10
+_SUSPECT_RUN, _SUSPECT_SHIFT = 3, 0.1
 
 
 class SingularSystem(ArithmeticError):
@@ -72,7 +72,7 @@ class KktSolver:
             positive, negative, _ = self._kkt.factorize(self._matrix)
             if (positive, negative) == (len(matrix.primal), len(dual)):
                 self.shift = shift
-                self._shifted_in_a_row = self._shifted_in_a_row + 1 if shift else 0
+                self._shifted_in_a_row = self._shifted_in_a_row + 1 if shift > _SUSPECT_SHIFT else 0
                 self._last_shift = shift or self._last_shift
                 # They lower the shift by a third at each step, which is slow to forget a large one.
                 if tries:

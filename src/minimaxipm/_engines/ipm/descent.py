@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import largest
 from minimaxipm._engines.hessians import HessianModel, hessian_model
 from minimaxipm._engines.ipm.barrier_rule import BarrierRule, Pace
 from minimaxipm._engines.ipm.correctors import Aim
 from minimaxipm._engines.ipm.escape import lower_neighbour, without_barrier
-from minimaxipm._engines.ipm.line_search import LineSearch, Step
+from minimaxipm._engines.ipm.line_search import LineSearch
+from minimaxipm._engines.ipm.restraint import Restraint
 from minimaxipm._engines.ipm.stall import StallWatch
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
 from minimaxipm._errors import UnsupportedError
@@ -21,11 +21,6 @@ from minimaxipm._options import Options
 from minimaxipm._problem import Point, Problem
 from minimaxipm._sparse import Sparse
 
-_BOLD_HALVINGS = 2
-_LEAST_DAMPING = 1e-4
-_ROUNDING = 1e-13
-_HORIZON = 1e5  # times the size of the first x
-_MOST_GROWTH, _MOST_SHIFTED_GROWTH = 1e4, 10.0  # of x in one step
 _MOST_FOR_DENSE_BFGS = 200
 
 
@@ -46,23 +41,19 @@ class Descent:
         self, problem: Problem, options: Options, note: Callable[[str], None] | None = None
     ) -> None:
         self._options = options
-        self._horizon = 0.0
-        # A shift δ on a level would let it fall by no more than 1/δ a step, whatever x does.
-        self._shifted = np.ones(problem.n)
-        self._shifted[problem.levels.variables] = 0.0
         self._hessian = _hessian_for(problem, options.hessian)
         self.newton = NewtonSystem(
             problem, self._hessian.pattern, options.linear_solver, note or _unlogged
         )
+        self._restraint = Restraint(self.newton, options.tol)
 
     def steps(self, w: PrimalDual, pace: Pace) -> Iterator[Advance]:
         rule = BarrierRule(self.newton, w, self._options.tol, pace)
-        search = LineSearch(self.newton, w)
-        self._horizon = self._horizon or _HORIZON * self._size(w)
-        damping, watch = 0.0, StallWatch()
+        search, watch = LineSearch(self.newton, w), StallWatch()
+        self._restraint.damping = 0.0
         while not watch.has_stalled:
             try:
-                aim = self._aim(w, rule, damping)
+                aim = self._aim(w, rule)
                 step = search.step(w, aim)
             except SingularSystem:
                 return
@@ -74,10 +65,7 @@ class Descent:
                 rule.hold(w)
                 continue
             watch.observe(w, aim.direction, step)
-            damping = self._next_damping(step, shift)
-            if w.point.objective - step.w.point.objective > 2 * mu * len(w.gaps):
-                # It is the objective that pulls, and not the barrier that pushes.
-                self._horizon = max(self._horizon, 100 * self._size(step.w))
+            self._restraint.observe(w, step, mu)
             w = step.w
             yield Advance(w, "free" if rule.is_free else "held", mu, shift, step.length)
 
@@ -89,41 +77,22 @@ class Descent:
                 options = replace(self._options, hessian="differences")
                 return Descent(self.newton.problem, options).lower_neighbour(w)
             matrix = self._matrix(without_barrier(self.newton, w))
-            self.newton.solver.factorize_for_descent(matrix, 0.0, self._shifted)
+            self.newton.solver.factorize_for_descent(matrix, 0.0, self._restraint.restrained)
         except (SingularSystem, UnsupportedError):
             return None
         return lower_neighbour(self.newton, w)
 
-    def _aim(self, w: PrimalDual, rule: BarrierRule, damping: float) -> Aim:
-        """Where the model is flat, nothing but a little stiffness of ours bounds the step."""
-        newton, matrix = self.newton, self._matrix(w)
-        size = self._size(w)
-        force = max(largest(w.point.gradient), largest(w.multipliers))
-        # Against rounding in ∇L, and against the barrier's push towards infinity.
-        stiffness = _ROUNDING * force / size + rule.barrier.mu / self._horizon / self._horizon
-        matrix = matrix._replace(primal=matrix.primal + stiffness * self._shifted)
-        newton.solver.factorize_for_descent(matrix, damping, self._shifted)
+    def _aim(self, w: PrimalDual, rule: BarrierRule) -> Aim:
+        solver, restraint, matrix = self.newton.solver, self._restraint, self._matrix(w)
+        stiffness = restraint.stiffness(w, rule.barrier.mu)
+        matrix = matrix._replace(primal=matrix.primal + stiffness * restraint.restrained)
+        solver.factorize_for_descent(matrix, restraint.damping, restraint.restrained)
         aim = rule.aim(w)
-        # Levels accept any x, so nothing else warns of a step whose length only a shift has set.
-        is_arbitrary = newton.solver.shift and newton.problem.levels.count
-        growth = _MOST_SHIFTED_GROWTH if is_arbitrary else _MOST_GROWTH
-        excess = largest(self._shifted * aim.direction.x) / (growth * size)
-        if not excess > 1:
-            return aim
-        damping = excess * (stiffness + newton.solver.shift)
-        newton.solver.factorize_for_descent(matrix, damping, self._shifted)
-        return Aim.at(newton, w, aim.barrier)
-
-    def _next_damping(self, step: Step, shift: float) -> float:
-        """As in Levenberg's method: after too bold a step, or if only feasibility lacks."""
-        w, tol = step.w, self._options.tol
-        is_bold = step.halvings >= _BOLD_HALVINGS
-        if is_bold or (largest(w.primal_residual) > tol > largest(self.newton.dual_residual(w))):
-            return max(4 * shift, _LEAST_DAMPING / self._size(w))
-        return 0.0
-
-    def _size(self, w: PrimalDual) -> float:
-        return max(1.0, largest(self._shifted * w.point.x))
+        if (excess := restraint.excess(w, aim.direction)) > 1:
+            shift = excess * (stiffness + solver.shift)
+            solver.factorize_for_descent(matrix, shift, restraint.restrained)
+            return Aim.at(self.newton, w, aim.barrier)
+        return aim
 
     def _matrix(self, w: PrimalDual) -> KktMatrix:
         hessian = self._hessian.at(w.point, w.multipliers)
