@@ -10,6 +10,8 @@ from numpy.testing import assert_array_equal
 
 from cute_models import PROBLEMS
 from minimaxipm import InputError, Status, solve_nl
+from minimaxipm._engines import ipm
+from minimaxipm._engines.protocol import Infeasible, Iterate
 from tests.support.nl import Row, nl_file, nl_text, variables
 
 x, y = variables(2)
@@ -38,6 +40,19 @@ def test_a_tolerance_beyond_rounding_still_ends():
     result = solve_nl(CB2, tol=1e-30)
     assert result.status.code <= Status.NEARLY_OPTIMAL.code
     assert max(result.stationarity, result.complementarity) < 1e-12
+
+
+@pytest.mark.parametrize(("start", "status"), [(0, Status.INFEASIBLE), (2, Status.FAILED)])
+def test_a_model_that_was_once_feasible_is_not_called_infeasible(
+    tmp_path, monkeypatch, start, status
+):
+    def giving_up(problem, start, options, note):
+        yield Iterate(problem.at(start.x), np.zeros(problem.m), {})
+        raise Infeasible("lost")
+
+    monkeypatch.setattr(ipm, "ENGINE", ipm.ENGINE._replace(iterates=giving_up))
+    path = nl_file(tmp_path / "m.nl", 1, x**3 + x, [x**2 >= 1], start=[start])
+    assert solve_nl(path).status is status
 
 
 def test_integers_are_refused_unless_they_may_be_relaxed(tmp_path):

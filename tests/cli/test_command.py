@@ -174,7 +174,7 @@ def test_a_library_that_cannot_be_loaded_is_a_message_and_leaves_no_answer(run, 
 
 
 def test_running_out_of_memory_while_solving_is_a_result(run, monkeypatch):
-    monkeypatch.setattr("minimaxipm._task.drive", exhausted)
+    monkeypatch.setattr("minimaxipm._task.Driver", exhausted)
     assert run("model")[0] == 0
     sol = read_sol("model.sol")
     assert sol.solve_code == 500
