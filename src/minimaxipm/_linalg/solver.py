@@ -26,6 +26,10 @@ class SingularSystem(ArithmeticError):
     """No shift gives the system an accurate solution."""
 
 
+def unlogged(_: str) -> None:
+    """A `note` for an auxiliary system, whose choices would only clutter the log."""
+
+
 class KktSolver:
     """Starts with the fastest formulation and factorisation, and turns to safer ones if it must.
 

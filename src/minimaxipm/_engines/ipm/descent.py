@@ -16,7 +16,7 @@ from minimaxipm._engines.ipm.stall import StallWatch
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
 from minimaxipm._errors import UnsupportedError
 from minimaxipm._linalg.kkt import KktMatrix
-from minimaxipm._linalg.solver import SingularSystem
+from minimaxipm._linalg.solver import SingularSystem, unlogged
 from minimaxipm._options import Options
 from minimaxipm._problem import Point, Problem
 from minimaxipm._sparse import Sparse
@@ -38,13 +38,11 @@ class Advance(NamedTuple):
 
 class Descent:
     def __init__(
-        self, problem: Problem, options: Options, note: Callable[[str], None] | None = None
+        self, problem: Problem, options: Options, note: Callable[[str], None] = unlogged
     ) -> None:
         self._options = options
         self._hessian = _hessian_for(problem, options.hessian)
-        self.newton = NewtonSystem(
-            problem, self._hessian.pattern, options.linear_solver, note or _unlogged
-        )
+        self.newton = NewtonSystem(problem, self._hessian.pattern, options.linear_solver, note)
         self._restraint = Restraint(self.newton, options.tol)
 
     def steps(self, w: PrimalDual, pace: Pace) -> Iterator[Advance]:
@@ -111,7 +109,3 @@ def _hessian_for(problem: Problem, name: str) -> HessianModel:
     if n > MOST_VARIABLES or (n > _MOST_FOR_DENSE_BFGS and is_sparse):
         return hessian_model(problem, "partitioned")
     return BfgsHessian(problem, shrinks=True)
-
-
-def _unlogged(_: str) -> None:
-    """The choices for an auxiliary Newton system would only clutter the log."""

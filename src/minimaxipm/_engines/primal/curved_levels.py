@@ -16,7 +16,7 @@ from minimaxipm._engines.primal.model import Block, GeneralisedMinimax, no_entri
 from minimaxipm._engines.protocol import Breakdown
 from minimaxipm._linalg.factorizations import Inertia
 from minimaxipm._linalg.kkt import KktMatrix
-from minimaxipm._linalg.solver import KktSolver
+from minimaxipm._linalg.solver import KktSolver, unlogged
 from minimaxipm._problem import Point
 from minimaxipm._sparse import Sparse
 
@@ -40,7 +40,7 @@ class CurvedLevels:
         self._model, self._barrier = model, barrier
         self._block = Block(model.outer_pattern, model.z, model.z)
         self._no_rows = no_entries(0, model.levels.count)
-        self._solver = KktSolver(self._block.pattern, self._no_rows.pattern, 0, "auto", _unlogged)
+        self._solver = KktSolver(self._block.pattern, self._no_rows.pattern, 0, "auto", unlogged)
 
     def clearances(self, base: Point, depths: Vector, mu: float) -> Vector:
         """Each t at the x of `base`, or NaN if h is undefined or flat there."""
@@ -91,7 +91,3 @@ class CurvedLevels:
 
     def _factorize(self, H: Sparse, diagonal: Vector) -> Inertia:
         return self._solver.factorize(KktMatrix(H, self._no_rows, diagonal, np.zeros(0)))
-
-
-def _unlogged(_: str) -> None:
-    pass

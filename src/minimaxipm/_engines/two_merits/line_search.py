@@ -128,7 +128,7 @@ class LineSearch(NamedTuple):
 
 
 def _is_smooth(w: PrimalDual) -> bool:
-    return w.point.is_defined and w.point.is_differentiable
+    return w.point.is_usable
 
 
 def _primal_moved(w: PrimalDual, direction: Direction, length: float) -> PrimalDual:
