@@ -52,7 +52,7 @@ def test_a_result_has_these_attributes():
     fields = [field.name for field in dataclasses.fields(Result)]
     assert public([*fields, *dir(Result)]) == {
         *("status", "success", "message", "reason", "warnings"),
-        *("x", "fun", "nit", "values", "weights", "active"),
+        *("x", "fun", "gap", "nit", "values", "weights", "active"),
         *("duals", "lower_duals", "upper_duals", *RESIDUALS),
         *("variable_names", "constraint_names", "function_names"),
         *("history", "counts", "seconds", "options", "minima", "failed_starts"),

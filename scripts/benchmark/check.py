@@ -14,7 +14,7 @@ import numpy as np
 from pyomo.common.errors import PyomoException
 from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
 from minimaxipm._evaluators.choice import evaluator_for
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op

@@ -7,15 +7,16 @@ imported when first used, so that `minimaxipm -v` loads no NumPy.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from minimaxipm._base import __version__ as __version__
+
 if TYPE_CHECKING:
-    from minimaxipm._describe import describe_evaluators, describe_options
-    from minimaxipm._errors import InputError
-    from minimaxipm._minimax.call import minimax
+    from minimaxipm._api.describe import describe_evaluators, describe_options
+    from minimaxipm._api.minimax.call import minimax
+    from minimaxipm._api.solve_nl import solve_nl
+    from minimaxipm._base.errors import InputError
     from minimaxipm._result import Progress, Result
-    from minimaxipm._solve_nl import solve_nl
     from minimaxipm._status import Status
 
-__version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Progress",
@@ -28,14 +29,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "_errors",
+    "InputError": "_base.errors",
     "Progress": "_result",
     "Result": "_result",
     "Status": "_status",
-    "describe_evaluators": "_describe",
-    "describe_options": "_describe",
-    "minimax": "_minimax.call",
-    "solve_nl": "_solve_nl",
+    "describe_evaluators": "_api.describe",
+    "describe_options": "_api.describe",
+    "minimax": "_api.minimax.call",
+    "solve_nl": "_api.solve_nl",
 }
 
 if not TYPE_CHECKING:  # a type checker should not take every name for one of ours

@@ -1,10 +1,11 @@
 """What a solve returns."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from minimaxipm._arrays import Indices, Vector
+from minimaxipm._base.arrays import Indices, Vector
 from minimaxipm._status import Status
 
 
@@ -60,6 +61,7 @@ class Result:
     warnings: tuple[str, ...]
     x: Vector
     fun: float
+    gap: float = math.nan  # about how far `fun` is from the local optimum; NaN if not known
     nit: int
 
     values: Vector  # each fⱼ

@@ -161,20 +161,20 @@ def exhausted(*_):
 
 
 def test_running_out_of_memory_while_reading_is_a_message(run, monkeypatch):
-    monkeypatch.setattr("minimaxipm._solve_nl.read_nl", exhausted)
+    monkeypatch.setattr("minimaxipm._api.solve_nl.read_nl", exhausted)
     assert run("model") == (1, "", "minimaxipm: out of memory\n")
 
 
 def test_a_library_that_cannot_be_loaded_is_a_message_and_leaves_no_answer(run, monkeypatch):
     Path("model.sol").write_text("earlier")
-    monkeypatch.setitem(sys.modules, "minimaxipm._solve_nl", None)
+    monkeypatch.setitem(sys.modules, "minimaxipm._api.solve_nl", None)
     code, _, err = run("model")
     assert (code, Path("model.sol").exists()) == (1, False)
     assert err.startswith("minimaxipm: out of memory, or not fully installed")
 
 
 def test_running_out_of_memory_while_solving_is_a_result(run, monkeypatch):
-    monkeypatch.setattr("minimaxipm._task.Driver", exhausted)
+    monkeypatch.setattr("minimaxipm._solve.task.Driver", exhausted)
     assert run("model")[0] == 0
     sol = read_sol("model.sol")
     assert sol.solve_code == 500

@@ -7,15 +7,15 @@ from scipy.optimize import linprog
 
 from cute_models import PROBLEMS
 from minimaxipm import Status, solve_nl
+from minimaxipm._api.nl_task import NlTask
+from minimaxipm._api.settings import parse_options
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.level_equation import clearances
-from minimaxipm._monitor import Monitor
+from minimaxipm._model.problem import Levels, Start
 from minimaxipm._nl.names import read_names
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._nl.read import read_nl
-from minimaxipm._nl_task import NlTask
-from minimaxipm._problem import Levels, Start
-from minimaxipm._settings import parse_options
-from minimaxipm._sparse import Sparse
+from minimaxipm._solve.monitor import Monitor
 from tests.support.nl import Row, equal, exp, nl_file, total, variables
 
 PRINTED_ITERATIONS = 652 - 23  # Table 1 of Obasanjo et al., without haifam

@@ -10,7 +10,7 @@ from minimaxipm._engines.primal.directions import Directions
 from minimaxipm._engines.primal.model import GeneralisedMinimax
 from minimaxipm._engines.primal.options import PrimalOptions
 from minimaxipm._evaluators.choice import evaluator_for
-from minimaxipm._problem import Bounds, Levels, Problem
+from minimaxipm._model.problem import Bounds, Levels, Problem
 from tests.support.derivatives import differences
 from tests.support.nl import Row, exp, nl_model, variables
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Pattern
 from minimaxipm._engines.hessians.differences import DifferenceHessian, colouring
 from minimaxipm._engines.hessians.partitioned import PartitionedHessian
-from minimaxipm._errors import UnsupportedError
 from minimaxipm._evaluators.choice import evaluator_for
-from minimaxipm._problem import Bounds, Levels, Problem
-from minimaxipm._sparse import Pattern
+from minimaxipm._model.problem import Bounds, Levels, Problem
 from tests.support.derivatives import dense_hessian
 from tests.support.nl import Row, exp, if_else, log, nl_model, sin, total, variables
 

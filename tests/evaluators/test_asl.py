@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._evaluators.asl import sharing
 from minimaxipm._evaluators.asl.evaluator import AslEvaluator
 from minimaxipm._nl.opcodes import Op
@@ -172,7 +172,7 @@ def test_threads_with_failing_models_leave_each_other_alone():
 def test_depth_is_taken_or_refused_on_any_stack():
     outcomes = run_in_child("""
         import threading
-        from minimaxipm._errors import UnsupportedError
+        from minimaxipm._base.errors import UnsupportedError
 
         def attempt(model):
             try:

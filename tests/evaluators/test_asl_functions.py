@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._evaluators.asl.evaluator import AslEvaluator
 from tests.support.asl import needs_asl
 from tests.support.derivatives import assert_derivatives_match_differences

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._evaluators.batched import BatchedEvaluator, describe_failure
 from minimaxipm._nl.graph import ImportedFunction
 from minimaxipm._nl.opcodes import Op

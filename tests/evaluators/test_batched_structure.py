@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._evaluators.batched import BatchedEvaluator, repeats
 from minimaxipm._evaluators.batched.layers import MAX_DEPTH
 from minimaxipm._nl.opcodes import Op
-from minimaxipm._sparse import Sparse
 from tests.support.derivatives import (
     assert_derivatives_match_differences,
     dense_hessian,

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._linalg.condensing import Condensing
 from minimaxipm._linalg.factorizations import factorization_for
 from minimaxipm._linalg.kkt import CondensedKkt, KktMatrix
 from minimaxipm._linalg.solver import KktSolver, SingularSystem
-from minimaxipm._sparse import Pattern, Sparse
 
 FACTORIZATIONS = ["feral", "qdldl", "lapack"]
 

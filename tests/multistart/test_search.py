@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from minimaxipm import InputError, Status, minimax, solve_nl
+from minimaxipm._model.problem import Bounds
 from minimaxipm._multistart.starts import random_start
-from minimaxipm._problem import Bounds
 from tests.support.nl import nl_file, variables
 from tests.support.wells import DEEP_WELL, SHALLOW_WELL, WELL_DEPTHS, findings, wells, wells_file
 
@@ -197,5 +197,5 @@ def test_a_plain_solve_imports_nothing_for_searches_or_files(model):
     script = "import sys, minimaxipm as m; m.solve_nl(sys.argv[1]); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script, model], text=True).split()
     unwanted = {"minimaxipm._multistart", "minimaxipm._report.files", "concurrent", "matplotlib"}
-    assert "minimaxipm._run" in modules
+    assert "minimaxipm._api.run" in modules
     assert not unwanted.intersection(modules)

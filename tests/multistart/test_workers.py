@@ -17,9 +17,9 @@ import numpy as np
 import pytest
 
 from minimaxipm import InputError, Status, minimax, solve_nl
+from minimaxipm._model.problem import Bounds
 from minimaxipm._multistart.parcel import Parcel
 from minimaxipm._multistart.starts import random_start
-from minimaxipm._problem import Bounds
 from tests.support.sol import read_sol
 from tests.support.wells import DEEP_WELL, SHALLOW_WELL, findings, wells, wells_file
 

@@ -7,7 +7,7 @@ import struct
 
 import pytest
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 from minimaxipm._nl.read import read_nl
 from tests.support.nl_binary import nl_binary
 from tests.support.nl_samples import SAMPLE, meaning, read_content

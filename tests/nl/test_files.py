@@ -5,8 +5,8 @@ import os
 
 import pytest
 
-from minimaxipm._errors import InputError
-from minimaxipm._files import check_writable, write_whole
+from minimaxipm._base.errors import InputError
+from minimaxipm._base.files import check_writable, write_whole
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links and pipes")
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._nl.read import read_nl
 from tests.support import nl

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._nl.write import write_nl
 from tests.support.nl import Row, defined, nl_model, sin, variables

@@ -15,7 +15,7 @@ from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondi
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
 
 from minimaxipm import InputError, __version__
-from minimaxipm._nl_task import NlTask
+from minimaxipm._api.nl_task import NlTask
 from minimaxipm.pyomo import maximum
 from tests.support.sensitivity import BOUNDS, duals_and_slopes, sensitive_model
 

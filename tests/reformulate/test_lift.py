@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._evaluators.batched import BatchedEvaluator
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._reformulate.kinks import KINK_NAMES

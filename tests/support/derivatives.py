@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from minimaxipm._sparse import Sparse
+from minimaxipm._base.sparse import Sparse
 
 
 def dense_jacobian(evaluator, x):

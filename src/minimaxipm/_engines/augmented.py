@@ -7,6 +7,7 @@ functions. Levels are ordinary variables here, and the driver's optimality test 
 from collections.abc import Callable, Iterator
 from itertools import count
 
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.hessians import hessian_model
 from minimaxipm._engines.primal_dual import NewtonSystem
 from minimaxipm._engines.protocol import Engine, Iterate
@@ -17,8 +18,7 @@ from minimaxipm._engines.two_merits.newton import NewtonStep, newton_step
 from minimaxipm._engines.two_merits.options import TwoMeritOptions
 from minimaxipm._engines.two_merits.penalty_rule import Penalty
 from minimaxipm._engines.two_merits.start import interior_start
-from minimaxipm._problem import Problem, Start
-from minimaxipm._sparse import Sparse
+from minimaxipm._model.problem import Problem, Start
 
 
 def iterates(

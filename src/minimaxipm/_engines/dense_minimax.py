@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from minimaxipm._arrays import Matrix, Vector
+from minimaxipm._base.arrays import Matrix, Vector
+from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._engines.armijo import ROUNDING
 from minimaxipm._engines.protocol import Breakdown, Iterate
-from minimaxipm._errors import UnsupportedError
-from minimaxipm._problem import Problem
+from minimaxipm._model.problem import Problem
 
 _MOST_VARIABLES = 1000
 _MOST_JACOBIAN_ENTRIES = 20_000_000

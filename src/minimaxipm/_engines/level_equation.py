@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
-from minimaxipm._problem import Levels
+from minimaxipm._base.arrays import Vector
+from minimaxipm._model.problem import Levels
 
 _MOST_STEPS = 60
 _RELATIVE_ACCURACY = 1e-10

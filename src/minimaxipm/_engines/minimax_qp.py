@@ -5,7 +5,7 @@ from typing import NamedTuple
 import daqp
 import numpy as np
 
-from minimaxipm._arrays import Matrix, Vector
+from minimaxipm._base.arrays import Matrix, Vector
 from minimaxipm._engines.protocol import Breakdown
 
 # Each proximal round cuts the error in z to ρ/(1 + ρ) of itself, or less.

@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, sums
+from minimaxipm._base.arrays import Vector, sums
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.solver import KktSolver
-from minimaxipm._problem import Point, Problem
-from minimaxipm._sparse import Pattern, Sparse
+from minimaxipm._model.problem import Point, Problem
 
 
 class _Unknowns(NamedTuple):

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
+from minimaxipm._model.problem import Point, Problem, Start
 from minimaxipm._options import Options
-from minimaxipm._problem import Point, Problem, Start
 
 
 class Iterate(NamedTuple):

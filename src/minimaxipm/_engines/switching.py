@@ -21,8 +21,8 @@ from minimaxipm._engines.two_merits.merits import squared_violation
 from minimaxipm._engines.two_merits.newton import NewtonStep, newton_step
 from minimaxipm._engines.two_merits.penalty_rule import Penalty
 from minimaxipm._engines.two_merits.start import interior_start
+from minimaxipm._model.problem import Problem, Start
 from minimaxipm._options import FRACTION, NON_NEGATIVE, POSITIVE, Interval, option
-from minimaxipm._problem import Problem, Start
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -1,6 +1,6 @@
 """Which evaluator a model gets."""
 
-from minimaxipm._errors import InputError, UnsupportedError
+from minimaxipm._base.errors import InputError, UnsupportedError
 from minimaxipm._evaluators.asl import HOW_TO_GET_ASL, asl_version
 from minimaxipm._evaluators.protocol import Evaluator
 from minimaxipm._nl.model import Model

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, uneven
+from minimaxipm._base.arrays import Indices, Mask, Vector, uneven
 
 _EPSILON = float(np.finfo(np.float64).eps)
 # Each step has few bits, so that x + step is exact, and is about an eighth of the last. Were it

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from time import perf_counter
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
+from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.protocol import Evaluator
-from minimaxipm._sparse import Pattern
 
 
 class MeteredEvaluator:

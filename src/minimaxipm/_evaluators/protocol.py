@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from minimaxipm._arrays import Vector
-from minimaxipm._sparse import Pattern
+from minimaxipm._base.arrays import Vector
+from minimaxipm._base.sparse import Pattern
 
 
 class Evaluator(Protocol):

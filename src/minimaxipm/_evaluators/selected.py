@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector, sums
+from minimaxipm._base.arrays import Indices, Vector, sums
+from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.protocol import Evaluator
-from minimaxipm._sparse import Pattern
 
 
 class Selection(NamedTuple):

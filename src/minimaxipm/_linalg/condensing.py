@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Mask, Matrix, Vector, offsets, ranges
-from minimaxipm._sparse import Pattern, Sparse
+from minimaxipm._base.arrays import Mask, Matrix, Vector, offsets, ranges
+from minimaxipm._base.sparse import Pattern, Sparse
 
 # A system this small costs next to nothing as it stands, and is more accurate so.
 _TINY_ORDER = 60

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Protocol
 import feral
 import numpy as np
 
-from minimaxipm._arrays import Vector
-from minimaxipm._errors import UnsupportedError
-from minimaxipm._sparse import Pattern
+from minimaxipm._base.arrays import Vector
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Pattern
 
 # Below this order SciPy's import costs more than qdldl or LAPACK can save.
 _SMALL_ORDER = 500

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, sums
+from minimaxipm._base.arrays import Vector, sums
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._linalg.condensing import Condensing, Gram
 from minimaxipm._linalg.factorizations import Inertia, factorization_for
-from minimaxipm._sparse import Pattern, Sparse
 
 # Lets a quasi-definite matrix be factorised in any order. Refinement takes it out again.
 _STATIC_SHIFT = 1e-10

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest
+from minimaxipm._base.arrays import Vector, largest
+from minimaxipm._base.sparse import Pattern
 from minimaxipm._linalg.condensing import Condensing
 from minimaxipm._linalg.factorizations import Feral, Inertia
 from minimaxipm._linalg.kkt import CondensedKkt, KktMatrix
-from minimaxipm._sparse import Pattern
 
 _ACCURATE = 1e-10
 _USABLE = 1e-5

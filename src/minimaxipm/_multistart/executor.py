@@ -2,7 +2,7 @@
 
 from concurrent.futures import Executor
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 from minimaxipm._options import Options
 
 

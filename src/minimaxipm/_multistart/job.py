@@ -4,14 +4,14 @@ from dataclasses import replace
 from time import time
 from typing import NamedTuple, Protocol
 
-from minimaxipm._arrays import Vector
-from minimaxipm._monitor import Callback, Monitor
+from minimaxipm._base.arrays import Vector
+from minimaxipm._model.problem import Bounds, Start
 from minimaxipm._multistart.starts import random_start
 from minimaxipm._options import Options
-from minimaxipm._problem import Bounds, Start
 from minimaxipm._result import Result
+from minimaxipm._solve.monitor import Callback, Monitor
+from minimaxipm._solve.task import bare_result
 from minimaxipm._status import Status
-from minimaxipm._task import bare_result
 
 
 class Task(Protocol):

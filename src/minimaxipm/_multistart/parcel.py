@@ -9,7 +9,7 @@ import zlib
 import cloudpickle  # type: ignore[import-untyped]
 import numpy as np
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 from minimaxipm._multistart.job import Job, described
 from minimaxipm._result import Result
 

@@ -8,12 +8,12 @@ from functools import cached_property
 from queue import Empty, SimpleQueue
 from time import monotonic
 
-from minimaxipm._monitor import Monitor
 from minimaxipm._multistart.job import Job, described
 from minimaxipm._multistart.parcel import Parcel
 from minimaxipm._multistart.processes import Processes
 from minimaxipm._multistart.watch import Watch
 from minimaxipm._result import Result
+from minimaxipm._solve.monitor import Monitor
 
 # Each start that an executor holds may carry a copy of the model, and there may be millions.
 _STARTS_AHEAD = 64

@@ -13,7 +13,7 @@ import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 from minimaxipm._multistart.job import Job
 from minimaxipm._multistart.parcel import Parcel
 from minimaxipm._result import Result

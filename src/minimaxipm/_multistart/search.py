@@ -5,15 +5,15 @@ from contextlib import ExitStack
 from dataclasses import replace
 from time import time
 
-from minimaxipm._monitor import Monitor
+from minimaxipm._model.problem import Start
 from minimaxipm._multistart.executor import without_executor
 from minimaxipm._multistart.job import Job, Task
 from minimaxipm._multistart.tally import Tally
 from minimaxipm._multistart.watch import Watch
 from minimaxipm._options import Options
-from minimaxipm._problem import Start
 from minimaxipm._report.progress import ProgressBar
 from minimaxipm._result import Result
+from minimaxipm._solve.monitor import Monitor
 from minimaxipm._status import Status
 
 

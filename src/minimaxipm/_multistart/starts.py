@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
-from minimaxipm._problem import Bounds
+from minimaxipm._base.arrays import Vector
+from minimaxipm._model.problem import Bounds
 
 # All three are multiples of a variable's size, which is max(1, |its given start|).
 _FARTHEST_REACH = 10.0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._optimality import LOOSEST_RESIDUAL, LOOSEST_VIOLATION
-from minimaxipm._problem import Bounds
+from minimaxipm._model.optimality import LOOSEST_RESIDUAL, LOOSEST_VIOLATION
+from minimaxipm._model.problem import Bounds
 from minimaxipm._result import FailedStart, Minimum, Result
 from minimaxipm._status import Status
 

@@ -2,9 +2,9 @@
 
 from time import time
 
-from minimaxipm._monitor import Callback, asks_to_stop
 from minimaxipm._multistart.tally import Tally
 from minimaxipm._result import Progress
+from minimaxipm._solve.monitor import Callback, asks_to_stop
 from minimaxipm._status import Status
 
 

@@ -7,7 +7,7 @@ import threading
 from queue import SimpleQueue
 from typing import Any, BinaryIO
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 
 
 def serve() -> None:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from minimaxipm._arrays import Indices, Vector, offsets, ranges
-from minimaxipm._errors import InputError
+from minimaxipm._base.arrays import Indices, Vector, offsets, ranges
+from minimaxipm._base.errors import InputError
 from minimaxipm._nl.header import Header
 from minimaxipm._nl.records import Batch, Records
 from minimaxipm._nl.syntax import (

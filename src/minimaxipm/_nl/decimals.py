@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from minimaxipm._arrays import Indices, Mask, Vector
+from minimaxipm._base.arrays import Indices, Mask, Vector
 
 Words = NDArray[np.uint64]
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges
+from minimaxipm._base.arrays import Indices, Mask, Vector, offsets, ranges
 
 # A graph deeper than this is narrow, and SciPy's node-by-node search repays its import.
 _MOST_WAVES = 2000

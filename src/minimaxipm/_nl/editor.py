@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector, offsets
+from minimaxipm._base.arrays import Indices, Vector, offsets
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges
+from minimaxipm._base.arrays import Indices, Mask, Vector, offsets, ranges
 from minimaxipm._nl.graph import Graph, ImportedFunction
 from minimaxipm._nl.header import Header
 from minimaxipm._nl.opcodes import Op

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from minimaxipm._arrays import Indices, Vector, ranges
+from minimaxipm._base.arrays import Indices, Vector, ranges
 
 
 class ImportedFunction(NamedTuple):

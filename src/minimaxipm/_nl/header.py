@@ -3,7 +3,7 @@
 from itertools import takewhile
 from typing import NamedTuple
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 
 _LINE_COUNT = 10
 _FEWEST_NUMBERS = (3, 2, 2, 2, 2, 2, 2, 2, 5)  # on lines 2 to 10; later ones default to 0

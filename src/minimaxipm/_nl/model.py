@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from minimaxipm._arrays import Indices, Vector
+from minimaxipm._base.arrays import Indices, Vector
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.header import Header
-from minimaxipm._sparse import Sparse
 
 
 class Model(NamedTuple):

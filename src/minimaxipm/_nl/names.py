@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._names import LazyNames
+from minimaxipm._base.names import LazyNames
 from minimaxipm._nl.source import load, with_plain_newlines
 
 

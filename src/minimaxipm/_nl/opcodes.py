@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from minimaxipm._arrays import Mask
+from minimaxipm._base.arrays import Mask
 
 
 class Op(IntEnum):

@@ -4,8 +4,9 @@ import os
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector
-from minimaxipm._errors import InputError
+from minimaxipm._base.arrays import Indices, Vector
+from minimaxipm._base.errors import InputError
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._nl.expressions import read_expressions
 from minimaxipm._nl.header import Header, read_header
 from minimaxipm._nl.model import Model, NlFile
@@ -13,7 +14,6 @@ from minimaxipm._nl.records import Records
 from minimaxipm._nl.segments import Segments
 from minimaxipm._nl.source import load_nl
 from minimaxipm._nl.text import text_records
-from minimaxipm._sparse import Pattern, Sparse
 
 # A bound's first number is its kind: range, upper, lower, free, equal or complementarity.
 _BOUND_SIZE = np.array([3, 2, 2, 1, 2, 3])

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from minimaxipm._arrays import Indices, Mask, Vector
-from minimaxipm._errors import InputError
+from minimaxipm._base.arrays import Indices, Mask, Vector
+from minimaxipm._base.errors import InputError
 from minimaxipm._nl.syntax import NAMED, by_letter
 
 END = ord("$")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, ranges
+from minimaxipm._base.arrays import Indices, Mask, Vector, ranges
 from minimaxipm._nl.header import Header
 from minimaxipm._nl.records import END, Records
 from minimaxipm._nl.syntax import (

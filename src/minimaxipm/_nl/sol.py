@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
-from minimaxipm._files import write_whole
+from minimaxipm._base.arrays import Vector
+from minimaxipm._base.files import write_whole
 from minimaxipm._nl.header import Header
 
 # Readers want at least three options, even if the .nl file had fewer.

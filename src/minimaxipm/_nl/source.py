@@ -7,7 +7,7 @@ import codecs
 import os
 import re
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 
 # Blank lines and comments, then the letter that names the form.
 _OPENING = re.compile(rb"\s*+(?:#.*+\s*+)*([gbzh])(?![^\d\s#])", re.IGNORECASE)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from minimaxipm._arrays import Indices, Vector, offsets
+from minimaxipm._base.arrays import Indices, Vector, offsets
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.header import Header
 from minimaxipm._nl.opcodes import Op

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector, offsets, ranges
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.arrays import Indices, Vector, offsets, ranges
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
-from minimaxipm._sparse import Sparse
 
 # A node is a letter, then one integer, two integers or a real.
 _LETTERS = np.full(max(Op) + 1, ord("o"), dtype=np.uint8)

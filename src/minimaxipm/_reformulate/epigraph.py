@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.arrays import Indices, Mask
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._nl.digraph import Digraph, mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
@@ -17,7 +18,6 @@ from minimaxipm._reformulate.flatten import Flat, flatten
 from minimaxipm._reformulate.kinks import Kinks
 from minimaxipm._reformulate.links import Links, Operands, combinations, entries
 from minimaxipm._reformulate.monotonicity import Verdict
-from minimaxipm._sparse import Sparse
 
 # Setting the levels takes an evaluation of the model for each depth at which some stand.
 _DEEPEST_NEST = 10_000

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, sums
+from minimaxipm._base.arrays import Indices, Mask, Vector, sums
 from minimaxipm._evaluators.selected import SelectedEvaluator, Selection
-from minimaxipm._problem import Bounds, Levels, Nlp, Point, Problem, Start
+from minimaxipm._model.problem import Bounds, Levels, Nlp, Point, Problem, Start
 from minimaxipm._reformulate.levels import Epigraph
 from minimaxipm._reformulate.scaling import Scaling
 

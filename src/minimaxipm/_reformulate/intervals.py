@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, offsets, sums
+from minimaxipm._base.arrays import Indices, Mask, Vector, offsets, sums
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector
+from minimaxipm._base.arrays import Indices, Mask, Vector
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._nl.digraph import Digraph, mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._reformulate.kinks import Kinks
 from minimaxipm._reformulate.links import combinations
-from minimaxipm._sparse import Pattern, Sparse
 
 
 class KeptKinks(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, sums
-from minimaxipm._problem import Bounds
-from minimaxipm._sparse import Sparse
+from minimaxipm._base.arrays import Indices, Mask, Vector, sums
+from minimaxipm._base.sparse import Sparse
+from minimaxipm._model.problem import Bounds
 
 
 class Epigraph(NamedTuple):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, sums
+from minimaxipm._base.arrays import Indices, Mask, Vector, sums
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._reformulate.kinks import KINK_NAMES, is_kink

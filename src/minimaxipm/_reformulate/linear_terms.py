@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask
+from minimaxipm._base.arrays import Indices, Mask
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._nl.digraph import Digraph, mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
@@ -18,7 +19,6 @@ from minimaxipm._reformulate.links import (
     linear_links,
     substitute,
 )
-from minimaxipm._sparse import Sparse
 
 
 def nonlinear_variables(model: Model) -> tuple[Mask, Mask]:

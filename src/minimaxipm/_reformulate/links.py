@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, ranges, sums
+from minimaxipm._base.arrays import Indices, Mask, Vector, ranges, sums
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._nl.digraph import Digraph, mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op, op_table
-from minimaxipm._sparse import Sparse
 
 # Shared nodes may multiply the links this far, beyond a few for each one given.
 _SPARE_LINKS = 2_000_000

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector
+from minimaxipm._base.arrays import Indices, Mask, Vector
 from minimaxipm._nl.digraph import Digraph, mask_of, roots_of
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.model import Model

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest
-from minimaxipm._problem import Point
+from minimaxipm._base.arrays import Vector, largest
+from minimaxipm._model.problem import Point
 from minimaxipm._reformulate.levels import Epigraph
 
 _STEEPEST = 100.0

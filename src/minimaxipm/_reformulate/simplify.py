@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector
+from minimaxipm._base.arrays import Indices, Mask, Vector
 from minimaxipm._nl.digraph import mask_of, roots_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model

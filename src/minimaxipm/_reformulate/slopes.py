@@ -6,7 +6,7 @@ a level t that has floated up would make y = 0 look optimal, and a barrier draws
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector
+from minimaxipm._base.arrays import Indices, Vector
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op, op_table
 from minimaxipm._reformulate.intervals import INCREASING, Intervals

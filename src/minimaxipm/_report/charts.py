@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
 from minimaxipm._report.profile import Profile, drawable
 from minimaxipm._report.style import BLUE, GREEN, INK, MUTED, ORANGE, RULE
 from minimaxipm._result import Record

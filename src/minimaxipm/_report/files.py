@@ -3,8 +3,8 @@
 import os
 from collections.abc import Callable, Iterator
 
-from minimaxipm._errors import InputError
-from minimaxipm._files import check_writable, write_whole
+from minimaxipm._base.errors import InputError
+from minimaxipm._base.files import check_writable, write_whole
 from minimaxipm._options import Options
 from minimaxipm._result import Result
 

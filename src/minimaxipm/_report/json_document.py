@@ -6,8 +6,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from minimaxipm import __version__
-from minimaxipm._arrays import Vector
+from minimaxipm._base import __version__
+from minimaxipm._base.arrays import Vector
 from minimaxipm._result import Result
 
 # Fields may be added. One that is removed, renamed or changed in meaning needs a new version.

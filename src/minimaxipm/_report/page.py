@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from minimaxipm import __version__
-from minimaxipm._arrays import Indices
+from minimaxipm._base import __version__
+from minimaxipm._base.arrays import Indices
 from minimaxipm._report.charts import convergence_chart, functions_chart
 from minimaxipm._report.markup import Markup, table, tag
 from minimaxipm._report.profile import profile_of

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Mask, Vector, largest
+from minimaxipm._base.arrays import Mask, Vector, largest
 from minimaxipm._result import Result
 
 _HUGE = 1e150  # matplotlib overflows in laying out an axis that is much longer

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from minimaxipm._arrays import Indices
+from minimaxipm._base.arrays import Indices
 from minimaxipm._report.terminal import printable
 from minimaxipm._result import Result
 

@@ -7,7 +7,7 @@ from typing import Any
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.expr import NumericValue, is_potentially_variable, numeric_expr
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 
 
 def maximum(terms: Iterable[Any]) -> Any:

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple, TextIO
 from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 from pyomo.solvers.amplfunc_merge import amplfunc_merge
 
-from minimaxipm import __version__
-from minimaxipm._errors import InputError
-from minimaxipm._files import write_whole
+from minimaxipm._api.settings import settings_of
+from minimaxipm._api.solve_nl import solve_nl
+from minimaxipm._base import __version__
+from minimaxipm._base.errors import InputError
+from minimaxipm._base.files import write_whole
 from minimaxipm._options import Options
 from minimaxipm._result import Result
-from minimaxipm._settings import settings_of
-from minimaxipm._solve_nl import solve_nl
 
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 

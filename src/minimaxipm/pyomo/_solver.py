@@ -18,7 +18,7 @@ from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionE
 from pyomo.contrib.solver.solvers.asl_sol_reader import ASLSolFileData, ASLSolFileSolutionLoader
 from pyomo.core.staleflag import StaleFlagManager
 
-from minimaxipm._optimality import LOOSEST_VIOLATION
+from minimaxipm._model.optimality import LOOSEST_VIOLATION
 from minimaxipm._result import Result
 from minimaxipm._status import Status
 from minimaxipm.pyomo._session import VERSION, Answer, Session

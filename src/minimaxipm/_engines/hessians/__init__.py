@@ -2,10 +2,10 @@
 
 from typing import Protocol
 
-from minimaxipm._arrays import Vector
-from minimaxipm._errors import UnsupportedError
-from minimaxipm._problem import Point, Problem
-from minimaxipm._sparse import Pattern, Sparse
+from minimaxipm._base.arrays import Vector
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Pattern, Sparse
+from minimaxipm._model.problem import Point, Problem
 
 
 class HessianModel(Protocol):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Matrix, Vector, largest
-from minimaxipm._errors import UnsupportedError
-from minimaxipm._problem import Point, Problem
-from minimaxipm._sparse import Pattern, Sparse
+from minimaxipm._base.arrays import Matrix, Vector, largest
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Pattern, Sparse
+from minimaxipm._model.problem import Point, Problem
 
 _LEAST_CURVATURE = 0.2
 MOST_VARIABLES = 2000

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector
-from minimaxipm._problem import Point, Problem
-from minimaxipm._sparse import Pattern
+from minimaxipm._base.arrays import Indices, Vector
+from minimaxipm._base.sparse import Pattern
+from minimaxipm._model.problem import Point, Problem
 
 
 def curved_entries(problem: Problem) -> tuple[Pattern, Indices]:

@@ -5,10 +5,10 @@ The update is that of section 4 of Lukšan et al. (2010), after Griewank and Toi
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Matrix, Vector, sums
+from minimaxipm._base.arrays import Indices, Matrix, Vector, sums
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._engines.hessians.elements import all_entries, curved_entries
-from minimaxipm._problem import Point, Problem
-from minimaxipm._sparse import Pattern, Sparse
+from minimaxipm._model.problem import Point, Problem
 
 _MOST_ENTRIES = 10_000_000
 _MOST_SOFTENING = 4.0

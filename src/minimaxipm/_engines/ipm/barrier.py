@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
 from minimaxipm._engines.level_equation import clearances
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual
-from minimaxipm._problem import Point, Problem
+from minimaxipm._model.problem import Point, Problem
 
 # A logarithm alone would push a variable with one bound off to infinity wherever f is flat.
 _DRAG = 1e-5

@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from minimaxipm._arrays import largest
+from minimaxipm._base.arrays import largest
 from minimaxipm._engines.ipm.barrier import Barrier
 from minimaxipm._engines.ipm.correctors import Aim, corrected, recentred, step_lengths
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual, step_to_boundary

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest
+from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._engines.ipm.barrier import Barrier
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
-from minimaxipm._optimality import LOOSEST_VIOLATION
+from minimaxipm._model.optimality import LOOSEST_VIOLATION
 
 _MOST_RECENTRINGS = 2
 # Among few gaps, no stray one is likely to hold the step back.

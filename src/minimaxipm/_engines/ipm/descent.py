@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.hessians import HessianModel, hessian_model
 from minimaxipm._engines.ipm.barrier_rule import BarrierRule, Pace
 from minimaxipm._engines.ipm.correctors import Aim
@@ -14,12 +16,10 @@ from minimaxipm._engines.ipm.line_search import LineSearch
 from minimaxipm._engines.ipm.restraint import Restraint
 from minimaxipm._engines.ipm.stall import StallWatch
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
-from minimaxipm._errors import UnsupportedError
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.solver import SingularSystem, unlogged
+from minimaxipm._model.problem import Point, Problem
 from minimaxipm._options import Options
-from minimaxipm._problem import Point, Problem
-from minimaxipm._sparse import Sparse
 
 _MOST_FOR_DENSE_BFGS = 200
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, irregular, largest
+from minimaxipm._base.arrays import Vector, irregular, largest
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
-from minimaxipm._problem import Point, Problem
+from minimaxipm._model.problem import Point, Problem
 
 _INVERSE_ITERATIONS = 3
 _MOST_INVERSE_ITERATIONS = 30

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest
+from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._engines.ipm.barrier import with_reset_gaps
 from minimaxipm._engines.ipm.correctors import Aim
 from minimaxipm._engines.ipm.filter import Filter, Measures

@@ -10,9 +10,9 @@ from minimaxipm._engines.ipm.restoration import Restoration
 from minimaxipm._engines.ipm.start import cold_start, warm_start
 from minimaxipm._engines.primal_dual import PrimalDual
 from minimaxipm._engines.protocol import Breakdown, Infeasible, Iterate
-from minimaxipm._optimality import violation
-from minimaxipm._problem import Point, Problem, Start
-from minimaxipm._start import COLD_MARGIN, inside
+from minimaxipm._model.optimality import violation
+from minimaxipm._model.problem import Point, Problem, Start
+from minimaxipm._model.start import COLD_MARGIN, inside
 
 _MOST_FRESH_STARTS = 2
 _MU_AFTER_ESCAPE = 1e-4

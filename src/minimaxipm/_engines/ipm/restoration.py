@@ -4,16 +4,16 @@ from collections.abc import Generator
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
 from minimaxipm._engines.ipm.barrier_rule import Pace
 from minimaxipm._engines.ipm.descent import Descent
 from minimaxipm._engines.ipm.start import cold_start
 from minimaxipm._engines.ipm.violation import violation_problem
 from minimaxipm._engines.protocol import Breakdown, Infeasible, Iterate
-from minimaxipm._optimality import LOOSEST_VIOLATION, residuals, violation
+from minimaxipm._model.optimality import LOOSEST_VIOLATION, residuals, violation
+from minimaxipm._model.problem import Point, Problem
+from minimaxipm._model.start import inside
 from minimaxipm._options import Options
-from minimaxipm._problem import Point, Problem
-from minimaxipm._start import inside
 
 _REDUCTION = 0.1
 _FIRST_MU = 0.01  # as a share of the mean violation

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest
+from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._engines.ipm.line_search import Step
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from minimaxipm._arrays import largest
+from minimaxipm._base.arrays import largest
 from minimaxipm._engines.ipm.line_search import Step
 from minimaxipm._engines.primal_dual import Direction, PrimalDual
-from minimaxipm._optimality import LOOSEST_VIOLATION
+from minimaxipm._model.optimality import LOOSEST_VIOLATION
 
 _MOST_IDLE_STEPS = 10
 _MOST_WANDERING_STEPS = 30

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest
+from minimaxipm._base.arrays import Vector, largest
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.ipm.barrier import with_centred_levels
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
 from minimaxipm._linalg.kkt import KktMatrix
-from minimaxipm._problem import Point, Problem
-from minimaxipm._sparse import Sparse
+from minimaxipm._model.problem import Point, Problem
 
 _LEAST_SLACK = 0.1
 _LEAST_LIFT = 0.3

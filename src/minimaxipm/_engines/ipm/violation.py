@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
+from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.protocol import Evaluator
 from minimaxipm._evaluators.selected import SelectedEvaluator, Selection
-from minimaxipm._problem import Bounds, Levels, Problem
-from minimaxipm._sparse import Pattern
+from minimaxipm._model.problem import Bounds, Levels, Problem
 
 
 def violation_problem(problem: Problem, *, summed: bool) -> Problem:

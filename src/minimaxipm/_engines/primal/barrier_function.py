@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
 from minimaxipm._engines.primal.barriers import Barrier
 from minimaxipm._engines.primal.curved_levels import CurvedLevels
 from minimaxipm._engines.primal.model import GeneralisedMinimax
-from minimaxipm._problem import Point
+from minimaxipm._model.problem import Point
 
 
 class Sample(NamedTuple):

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
 from minimaxipm._engines import level_equation
-from minimaxipm._problem import Levels
+from minimaxipm._model.problem import Levels
 
 _MOST_STEPS = 100
 _RELATIVE_ACCURACY = 1e-10

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest
+from minimaxipm._base.arrays import Vector, largest
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.armijo import backtrack
 from minimaxipm._engines.primal.barriers import Barrier
 from minimaxipm._engines.primal.model import Block, GeneralisedMinimax, no_entries, outside_class
@@ -17,8 +18,7 @@ from minimaxipm._engines.protocol import Breakdown
 from minimaxipm._linalg.factorizations import Inertia
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.solver import KktSolver, unlogged
-from minimaxipm._problem import Point
-from minimaxipm._sparse import Sparse
+from minimaxipm._model.problem import Point
 
 _MOST_STEPS = 60
 # One more step squares a residual this small.

@@ -5,14 +5,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.hessians import hessian_model
 from minimaxipm._engines.primal.barrier_function import Sample
 from minimaxipm._engines.primal.eliminations import Step, elimination_for
 from minimaxipm._engines.primal.model import Block, GeneralisedMinimax
 from minimaxipm._engines.primal.options import PrimalOptions
 from minimaxipm._linalg.solver import SingularSystem
-from minimaxipm._sparse import Sparse
 
 # The paper leaves the diagonal of a restart open. It is |Gⱼⱼ|, moved into this range.
 _RESTART_RANGE = 1e-2, 1e3

@@ -13,13 +13,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Matrix, Vector, largest, offsets, sums
+from minimaxipm._base.arrays import Indices, Matrix, Vector, largest, offsets, sums
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._engines.primal.barrier_function import Sample
 from minimaxipm._engines.primal.model import GeneralisedMinimax, outside_class
 from minimaxipm._engines.primal.options import PrimalOptions
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.solver import KktSolver
-from minimaxipm._sparse import Pattern, Sparse
 
 _MOST_ENTRIES = 20_000_000
 _MOST_DENSE_LEVELS = 1000

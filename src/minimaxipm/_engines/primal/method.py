@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
 from minimaxipm._engines.armijo import backtrack
 from minimaxipm._engines.primal.barrier_function import BarrierFunction, Sample
 from minimaxipm._engines.primal.barriers import BARRIERS
@@ -14,7 +14,7 @@ from minimaxipm._engines.primal.model import GeneralisedMinimax
 from minimaxipm._engines.primal.mu_procedures import next_mu
 from minimaxipm._engines.primal.options import PrimalOptions
 from minimaxipm._engines.protocol import Breakdown, Iterate
-from minimaxipm._problem import Problem, Start
+from minimaxipm._model.problem import Problem, Start
 
 # Steps in a row that lower neither B nor μ. A few may still lower g, below the rounding of B.
 _MOST_IDLE_STEPS = 10

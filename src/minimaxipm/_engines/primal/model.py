@@ -6,11 +6,11 @@ maximum of one function, whose z can be eliminated by hand.
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector
+from minimaxipm._base.arrays import Indices, Vector
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._engines.hessians import ExactHessian
-from minimaxipm._errors import UnsupportedError
-from minimaxipm._problem import Point, Problem
-from minimaxipm._sparse import Pattern, Sparse
+from minimaxipm._model.problem import Point, Problem
 
 
 def outside_class(obstacle: str) -> UnsupportedError:

@@ -4,7 +4,7 @@ import sys
 
 from minimaxipm._engines.primal.barrier_function import Sample
 from minimaxipm._engines.primal.options import PrimalOptions
-from minimaxipm._problem import Problem
+from minimaxipm._model.problem import Problem
 
 
 def next_mu(

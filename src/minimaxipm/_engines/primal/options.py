@@ -5,7 +5,7 @@ The paper gives values for `mu_min`, λ, σ and ρ. The others are this project'
 
 from dataclasses import dataclass
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 from minimaxipm._options import FRACTION, POSITIVE, Interval, Options, option
 
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Mask, Matrix
+from minimaxipm._base.arrays import Mask, Matrix
 from minimaxipm._engines.armijo import backtrack
 from minimaxipm._engines.dense_minimax import DenseMinimax, Sample
 from minimaxipm._engines.hessians.bfgs import damped_update
 from minimaxipm._engines.minimax_qp import Direction, solve_qp
 from minimaxipm._engines.protocol import Breakdown, Iterate
 from minimaxipm._engines.sqp.options import SqpOptions
-from minimaxipm._problem import Problem, Start
+from minimaxipm._model.problem import Problem, Start
 
 
 class _Step(NamedTuple):

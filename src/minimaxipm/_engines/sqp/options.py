@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from minimaxipm._errors import InputError
+from minimaxipm._base.errors import InputError
 from minimaxipm._options import FRACTION, NON_NEGATIVE, POSITIVE, Interval, Options, option
 
 

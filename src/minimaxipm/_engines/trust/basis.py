@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Matrix, Vector
+from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector
 from minimaxipm._engines.dense_minimax import Sample
 from minimaxipm._engines.protocol import Breakdown
 

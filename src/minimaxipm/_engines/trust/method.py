@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
 from minimaxipm._engines.dense_minimax import DenseMinimax, Sample
 from minimaxipm._engines.hessians.bfgs import damped_update
 from minimaxipm._engines.protocol import Breakdown, Iterate
 from minimaxipm._engines.trust.options import TrustOptions
 from minimaxipm._engines.trust.sets import Sets
 from minimaxipm._engines.trust.step import Step, StepPath
-from minimaxipm._problem import Problem, Start
+from minimaxipm._model.problem import Problem, Start
 
 # Only where an entry of x is zero can a step this short still change it.
 _LEAST_RADIUS = 1e-30

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Mask
+from minimaxipm._base.arrays import Mask
 from minimaxipm._engines.dense_minimax import Sample
 from minimaxipm._engines.minimax_qp import solve_qp
 from minimaxipm._engines.trust.basis import Basis, most_negative

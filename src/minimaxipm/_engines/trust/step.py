@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Matrix, Vector
+from minimaxipm._base.arrays import Matrix, Vector
 from minimaxipm._engines.dense_minimax import Sample
 from minimaxipm._engines.protocol import Breakdown
 from minimaxipm._engines.trust.basis import Basis

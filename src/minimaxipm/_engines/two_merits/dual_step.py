@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
 from minimaxipm._engines.two_merits.options import TwoMeritOptions
 
 _M0 = 1e6  # the papers ask only that it be large

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import largest
+from minimaxipm._base.arrays import largest
 from minimaxipm._engines.armijo import backtrack
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
 from minimaxipm._engines.protocol import Breakdown, Iterate

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from minimaxipm._arrays import largest
+from minimaxipm._base.arrays import largest
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual
-from minimaxipm._sparse import Sparse
 
 # A step this many times as long as x comes from a pivot that is zero but for rounding.
 _ABSURD_LENGTH = 1e8

@@ -3,7 +3,7 @@
 import numpy as np
 
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
-from minimaxipm._problem import Start
+from minimaxipm._model.problem import Start
 
 _LEAST_COLD = 1.0
 _LEAST_WARM = 1e-4

@@ -1,4 +1,4 @@
-from minimaxipm._arrays import Vector
+from minimaxipm._base.arrays import Vector
 
 ASL_DATE: int
 

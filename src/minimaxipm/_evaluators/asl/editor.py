@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Indices
+from minimaxipm._base.arrays import Indices
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op

@@ -7,13 +7,13 @@ from typing import IO
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.arrays import Vector
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.asl import HOW_TO_GET_ASL
 from minimaxipm._evaluators.asl.rewrite import rewritten
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.write import write_nl
-from minimaxipm._sparse import Pattern
 
 # ASL reads and evaluates by recursion, with about 300 bytes of stack for each layer.
 _STACK_PER_LAYER = 600

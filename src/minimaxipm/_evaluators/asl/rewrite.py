@@ -7,13 +7,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges
+from minimaxipm._base.arrays import Indices, Mask, Vector, offsets, ranges
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._evaluators.asl.editor import AslEditor
 from minimaxipm._evaluators.asl.sharing import nodes_to_define
 from minimaxipm._nl.graph import Graph, ImportedFunction
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op, op_table
-from minimaxipm._sparse import Pattern, Sparse
 
 # The shim supplies both kinds as imported functions: see operators.c. ASL's own versions of the
 # second kind fail only at odd points, and serve within conditions, where a call cannot stand.

@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from minimaxipm._arrays import Vector
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.arrays import Vector
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.batched.gradients import Gradients
 from minimaxipm._evaluators.batched.hessian import Hessian
 from minimaxipm._evaluators.batched.rules import RULES
 from minimaxipm._evaluators.batched.tape import Tape
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
-from minimaxipm._sparse import Pattern
 
 
 class BatchedEvaluator:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.arrays import Indices, Mask, Vector
+from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._evaluators.batched.gradients import Gradients
 from minimaxipm._evaluators.batched.rules import RULES
 from minimaxipm._evaluators.batched.tape import Batch, Tape

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges, sums
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.arrays import Indices, Mask, Vector, offsets, ranges, sums
+from minimaxipm._base.errors import UnsupportedError
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._evaluators.batched.maps import LinearMap, Terms, selector
 from minimaxipm._evaluators.batched.tape import Tape, all_finite
-from minimaxipm._sparse import Pattern, Sparse
 
 # Setting up takes some 60 bytes for each.
 MAX_ENTRIES = 100_000_000

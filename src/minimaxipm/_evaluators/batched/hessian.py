@@ -5,7 +5,7 @@ A node's adjoint is the derivative of the weighted rows by its value.
 
 import numpy as np
 
-from minimaxipm._arrays import Mask, Vector
+from minimaxipm._base.arrays import Mask, Vector
 from minimaxipm._evaluators.batched.gradients import Gradients
 from minimaxipm._evaluators.batched.maps import LinearMap, selector
 from minimaxipm._evaluators.batched.outer_products import OuterProducts

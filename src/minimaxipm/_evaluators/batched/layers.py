@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector, ranges
-from minimaxipm._errors import UnsupportedError
+from minimaxipm._base.arrays import Indices, Vector, ranges
+from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._evaluators.batched.chains import flatten_chains
 from minimaxipm._evaluators.batched.maps import Terms
 from minimaxipm._evaluators.batched.rules import CONSTANT_POWER, SHARED_SUM, SQUARE

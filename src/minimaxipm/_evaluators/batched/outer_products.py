@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Matrix, Vector, ranges, sums
+from minimaxipm._base.arrays import Indices, Matrix, Vector, ranges, sums
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._evaluators.batched.gradients import Gradients, check_size
 from minimaxipm._evaluators.batched.maps import selector
-from minimaxipm._sparse import Pattern, Sparse
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector, offsets, ranges, sums
+from minimaxipm._base.arrays import Indices, Mask, Vector, offsets, ranges, sums
 from minimaxipm._evaluators.batched.layers import Forms, Layer
 from minimaxipm._evaluators.batched.maps import Terms
 

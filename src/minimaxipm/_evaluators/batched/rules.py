@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Matrix, Vector
+from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector
 from minimaxipm._nl.opcodes import Op
 
 # Kinds of node that the format has no opcode for.

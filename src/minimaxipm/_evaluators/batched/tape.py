@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector
+from minimaxipm._base.arrays import Indices, Mask, Vector
 from minimaxipm._evaluators.batched.layers import Forms, Layer, cut_into_layers
 from minimaxipm._evaluators.batched.maps import LinearMap
 from minimaxipm._evaluators.batched.repeats import without_repeats

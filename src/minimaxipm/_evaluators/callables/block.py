@@ -5,13 +5,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from minimaxipm._arrays import Vector, largest, uneven
-from minimaxipm._errors import InputError
+from minimaxipm._base.arrays import Vector, largest, uneven
+from minimaxipm._base.errors import InputError
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._evaluators.callables.boundary import Entries, call_user, real_matrix, real_vector
 from minimaxipm._evaluators.callables.estimator import Estimator, Scheme
 from minimaxipm._evaluators.callables.layout import Layout
 from minimaxipm._evaluators.differences import Stencil
-from minimaxipm._sparse import Sparse
 
 _SURVEY_STEP = 2.0**-8
 _WORST_ASYMMETRY = 1e-3

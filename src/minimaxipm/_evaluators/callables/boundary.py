@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Mask, Vector
-from minimaxipm._errors import InputError
+from minimaxipm._base.arrays import Indices, Mask, Vector
+from minimaxipm._base.errors import InputError
 
 _Answer = TypeVar("_Answer")
 

@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector, largest, offsets, sums
+from minimaxipm._base.arrays import Indices, Vector, largest, offsets, sums
+from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.callables.boundary import Entries
 from minimaxipm._evaluators.differences import Line, Stencil
-from minimaxipm._sparse import Pattern
 
 Scheme = Literal["2-point", "3-point"]
 

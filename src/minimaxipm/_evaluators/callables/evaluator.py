@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector, offsets, sums
+from minimaxipm._base.arrays import Indices, Vector, offsets, sums
+from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.callables.block import Block
-from minimaxipm._sparse import Pattern
 
 
 class Outgrown(Exception):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from minimaxipm._arrays import Indices, Vector, sums
+from minimaxipm._base.arrays import Indices, Vector, sums
+from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.callables.boundary import Entries
-from minimaxipm._sparse import Pattern
 
 # A full pattern cannot be outgrown. It is taken if it is small, or not much larger than the
 # sparse one, and each time that a pattern is outgrown more counts as small.

@@ -1,0 +1,114 @@
+"""`minimax`, in the manner of SciPy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from minimaxipm._api.minimax import arguments
+from minimaxipm._api.minimax.statement import Statement
+from minimaxipm._api.minimax.task import CallableTask
+from minimaxipm._api.run import deliver, prepare, run, start_from
+from minimaxipm._base.arrays import Mask
+from minimaxipm._base.errors import InputError
+from minimaxipm._evaluators.callables.boundary import call_user, with_user_errors
+from minimaxipm._model.problem import Start
+from minimaxipm._options import Options
+from minimaxipm._result import Progress, Result
+from minimaxipm._solve.monitor import Callback, Monitor
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+    from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+    Constraint = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
+
+# What can be reached and confirmed without second derivatives, and without first ones.
+_QUASI_NEWTON_TOL = 1e-7
+_DIFFERENCES_TOL = 1e-6
+
+
+def minimax(
+    fun: Callable[..., object],
+    x0: ArrayLike,
+    *,
+    args: tuple[object, ...] = (),
+    jac: Callable[..., object] | bool | Literal["2-point", "3-point"] | None = None,
+    hess: Callable[..., object] | None = None,
+    bounds: Bounds | Iterable[Sequence[float | None]] | NDArray[Any] | None = None,
+    constraints: Constraint | Iterable[object] | None = (),
+    absolute: int | Sequence[bool] | Mask = False,
+    callback: Callback | None = None,
+    **options: object,
+) -> Result:
+    """Minimise the largest entry of the vector `fun(x, *args)`, from the start `x0`.
+
+    `jac(x, *args)` returns the Jacobian, with a row for each function. True means that `fun`
+    returns (values, Jacobian); None and "3-point" take central differences, "2-point" forward ones.
+    `hess(x, weights, *args)` returns the weighted sum of the functions' Hessians; without it, BFGS
+    is used. Matrices may be dense or sparse.
+
+    `bounds` is SciPy's `Bounds`, or a (lower, upper) pair for each variable, with None for no
+    bound; nothing is evaluated outside them. `constraints` is a `LinearConstraint`, a
+    `NonlinearConstraint`, a dict as for SLSQP, or a list of these. `absolute` takes |fⱼ| for fⱼ:
+    for all j if True, for the first so many if a count, or where a mask of booleans says.
+
+    `callback` is given a `Progress` at each iterate, and stops the run by returning True or raising
+    StopIteration. `warm_start` may be an earlier `Result`, which then replaces `x0`. An argument or
+    an option that cannot be used raises `InputError`; a problem that cannot be solved gives a
+    `Result` that says why. What your functions raise passes through.
+    """
+    settings, earlier = prepare(options)
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback must be callable or None, not {callback!r:.60}")
+    function = arguments.user_function("", fun, jac, hess, args)
+    x = arguments.start_point(x0)
+    box = arguments.variable_bounds(bounds, len(x))
+    listed = arguments.constraint_list(constraints)
+    rows = with_user_errors(lambda: arguments.checked_constraints(listed, x, box))
+    statement = Statement(function, absolute, box, rows)
+
+    named = {name.lower() for name, value in options.items() if value is not None}
+    settings = _suited(settings, named, statement)
+    monitor = Monitor(settings, callback and partial(_notify, callback))
+    if hess is not None and "hessian" not in named and (owner := _without_hessian(statement)):
+        monitor.warn(f"{owner}hess is missing, so that of fun was not used")
+    if any(np.any(getattr(each, "keep_feasible", False)) for each in listed):
+        monitor.warn("keep_feasible was ignored: only bounds hold at every evaluation")
+    row_count = len(statement.constraint_names)
+    start = Start(x) if earlier is None else start_from(earlier, len(x), row_count)
+    result = with_user_errors(lambda: run(CallableTask(statement), start, settings, monitor))
+    return deliver(result, settings)
+
+
+def _without_hessian(statement: Statement) -> str | None:
+    return next((each.owner for each in statement.functions if each.hess is None), None)
+
+
+def _suited(settings: Options, named: set[str], statement: Statement) -> Options:
+    """The defaults of `hessian` and `tol` follow the derivatives that there are."""
+    if (owner := _without_hessian(statement)) is not None and settings.hessian == "exact":
+        if "hessian" in named:
+            raise InputError(f"{owner}hess must be given for hessian=exact")
+        settings = replace(settings, hessian="bfgs")
+    if "tol" in named:
+        return settings
+    if statement.has_differences:
+        return replace(settings, tol=max(settings.tol, _DIFFERENCES_TOL))
+    if settings.hessian != "exact":
+        return replace(settings, tol=max(settings.tol, _QUASI_NEWTON_TOL))
+    return settings
+
+
+def _notify(callback: Callback, progress: Progress) -> object:
+    def answer() -> object:
+        try:
+            return callback(progress)
+        except StopIteration:
+            return True
+
+    return call_user(answer)

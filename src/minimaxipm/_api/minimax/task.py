@@ -1,0 +1,119 @@
+"""Solves a problem given by callables, through changes of pattern and of differences."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from minimaxipm._api.minimax.model import CallableModel
+from minimaxipm._api.minimax.statement import Statement
+from minimaxipm._base.arrays import largest
+from minimaxipm._evaluators.callables.boundary import with_user_errors
+from minimaxipm._evaluators.callables.evaluator import Outgrown
+from minimaxipm._model.optimality import LOOSEST_RESIDUAL, Residuals, residuals
+from minimaxipm._model.problem import Start
+from minimaxipm._model.start import COLD_MARGIN, WARM_MARGIN, inside
+from minimaxipm._options import Options
+from minimaxipm._result import Result
+from minimaxipm._solve.monitor import Monitor
+from minimaxipm._solve.task import bare_result
+from minimaxipm._status import Status
+
+_SOLVED = Status.OPTIMAL, Status.NEARLY_OPTIMAL
+# Poor differences can be the cause of these.
+_STUCK = Status.FAILED, Status.INFEASIBLE
+
+
+class CallableTask:
+    def __init__(self, statement: Statement) -> None:
+        self._statement = statement
+        self.bounds = statement.bounds
+
+    def solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
+        with np.errstate(all="ignore"):
+            return with_user_errors(lambda: self._solve(start, options, monitor))
+
+    def _solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
+        x = inside(self.bounds, start.x, WARM_MARGIN if options.warm_start else COLD_MARGIN)
+        try:
+            model = CallableModel(self._statement, x, with_hessian=options.hessian == "exact")
+            result = _with_room(model, start, options, monitor)
+            if self._statement.has_differences:
+                result = _confirmed(model, result, options, monitor)
+            return model.answer(result)
+        except MemoryError:
+            names = self._statement.variable_names, self._statement.constraint_names
+            return bare_result(Status.FAILED, "out of memory", x, *names, options, monitor)
+
+
+def _with_room(model: CallableModel, start: Start, options: Options, monitor: Monitor) -> Result:
+    """Goes on from each point at which a derivative shows entries that it did not have before."""
+    settings, steps = options, monitor.nit
+    while True:
+        try:
+            result = model.solve(start, settings, monitor)
+            if not model.is_outgrown or result.status is Status.INTERRUPTED:
+                return replace(result, options={**result.options, **_as_given(options)})
+            x = result.x
+        except Outgrown as outgrown:
+            x = outgrown.x
+        monitor.note("A derivative has new entries: going on with a larger pattern")
+        model.survey(x)
+        if monitor.nit > steps:
+            start, settings = Start(x), replace(options, check_derivatives=False)
+
+
+def _as_given(options: Options) -> dict[str, bool]:
+    return {"warm_start": options.warm_start, "check_derivatives": options.check_derivatives}
+
+
+class _Audit(NamedTuple):
+    """An answer as refined differences see it. All is relative, like stationarity."""
+
+    residuals: Residuals
+    change: float  # in ∇L, from the differences that found the answer
+    doubt: float  # by how much ∇L may still be off
+
+
+def _confirmed(model: CallableModel, result: Result, options: Options, monitor: Monitor) -> Result:
+    """An answer found with plain differences must hold with refined ones, or the solve goes on."""
+    if result.status not in _SOLVED + _STUCK:
+        return result
+    audit = _audit(model, result)
+    is_refuted = result.success and not audit.residuals.within(options.tol)
+    was_misled = not result.success and audit.change > options.tol / 10
+    if is_refuted or was_misled:
+        monitor.note("Going on with refined differences")
+        is_warm = audit.residuals.within(LOOSEST_RESIDUAL)
+        start = Start(result.x, result._multipliers if is_warm else None)
+        settings = replace(options, warm_start=is_warm, check_derivatives=False)
+        result = replace(_with_room(model, start, settings, monitor), options=result.options)
+        if result.status not in _SOLVED + _STUCK:
+            return result
+        audit = _audit(model, result)
+
+    result = replace(result, **audit.residuals._asdict())
+    doubt = max(audit.doubt, audit.residuals.worst if result.success else 0.0)
+    if doubt <= options.tol:
+        return result
+    reason = (
+        f"Differences give the gradient here only to a relative {doubt:.0e}. Give jac, loosen tol, "
+        "or look for noise, a kink or a large constant in the functions."
+    )
+    if result.status in _STUCK:
+        return replace(result, reason=f"{result.reason} {reason}")
+    status = Status.NEARLY_OPTIMAL if doubt <= LOOSEST_RESIDUAL else Status.FAILED
+    return replace(result, status=status, reason=reason)
+
+
+def _audit(model: CallableModel, result: Result) -> _Audit:
+    x, multipliers = result.x, result._multipliers
+    plain_slope = model.at(x).lagrangian_gradient(multipliers)
+    doubt = model.refine_at(x, multipliers)
+    point = model.at(x)
+    slope, jacobian = point.lagrangian_gradient(multipliers), point.jacobian
+    scale = max(1.0, largest(jacobian.values * multipliers[jacobian.pattern.rows]))
+    # A slope of sure sign holds its variable on a bound, or else shows in the residuals.
+    doubt[np.abs(slope) > doubt] = 0.0
+    change = largest(slope - plain_slope)
+    return _Audit(residuals(point, multipliers), change / scale, largest(doubt) / scale)

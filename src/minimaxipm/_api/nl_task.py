@@ -1,0 +1,165 @@
+"""An .nl model: lifted and solved, then answered in its own variables and rows."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from minimaxipm._base.arrays import Indices, Vector
+from minimaxipm._base.names import LazyNames
+from minimaxipm._evaluators.choice import evaluator_for
+from minimaxipm._evaluators.protocol import Evaluator
+from minimaxipm._model.optimality import (
+    LOOSEST_RESIDUAL,
+    LOOSEST_VIOLATION,
+    gradient_jumps,
+    residuals,
+    violation,
+)
+from minimaxipm._model.problem import Bounds, Nlp, Point, Start
+from minimaxipm._nl.model import Model
+from minimaxipm._nl.names import Names
+from minimaxipm._options import Options
+from minimaxipm._reformulate.levels import find_epigraph
+from minimaxipm._reformulate.lift import Lifting, lift
+from minimaxipm._reformulate.linear_terms import nonlinear_variables, pull_linear_terms
+from minimaxipm._result import Result
+from minimaxipm._solve.monitor import Monitor
+from minimaxipm._solve.task import SmoothTask
+from minimaxipm._status import Status
+
+_MOST_NAMES = 5
+_MOST_SOLVES = 3
+
+
+class NlTask:
+    def __init__(self, model: Model, names: Names, derivatives: str) -> None:
+        self.bounds = lower, upper = Bounds(model.lower, model.upper).without_huge()
+        row_lower, row_upper = Bounds(model.row_lower, model.row_upper).without_huge()
+        model = model._replace(lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+        self._model, self._names, self._derivatives = model, names, derivatives
+        self._lifting = lifting = lift(model)
+        lifted = pull_linear_terms(lifting.model)
+        evaluator, self._evaluator_name = evaluator_for(lifted, derivatives)
+        self._nlp = nlp = _nlp(lifted, evaluator)
+        self._smooth = SmoothTask(
+            nlp,
+            find_epigraph(
+                lifted.linear, *nonlinear_variables(lifted), nlp.sense, nlp.bounds, nlp.row_bounds
+            ),
+            names.variables,
+            LazyNames(nlp.m, partial(_lifted_row_name, names, lifting)),
+            partial(_failure, names, lifting),
+        )
+
+    def __reduce__(self) -> tuple[type["NlTask"], tuple[Model, Names, str]]:
+        # ASL's memory cannot travel, so another process builds its own.
+        return NlTask, (self._model, self._names, self._derivatives)
+
+    def solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
+        """`start` has the model's variables, and multipliers for its own or the lifted rows."""
+        monitor.note(f"Derivatives by {self._evaluator_name}")
+        with np.errstate(all="ignore"):
+            if self._lifting.model is self._model:
+                result = self._smooth.solve(start, options, monitor)
+            else:
+                result = self._solve_lifted(start, options, monitor)
+            return self._with_kept_kinks(result) if len(self._lifting.kept) else result
+
+    def _solve_lifted(self, start: Start, options: Options, monitor: Monitor) -> Result:
+        """A level can come to rest above its term, where its slope vanishes, as in max(…)³.
+
+        The model as written then has other values, and the solve goes on from there.
+        """
+        original = _nlp(self._model, self._evaluator(self._model))
+        for _ in range(_MOST_SOLVES):
+            lifted_start = Start(self._tight(start.x), self._lifted_multipliers(start.multipliers))
+            result = self._smooth.solve(lifted_start, options, monitor)
+            point = original.at(result.x)
+            is_sound = result.status.code >= Status.INFEASIBLE.code or self._holds(result, point)
+            if is_sound or not point.is_defined:
+                break
+            start = Start(result.x)
+        if not is_sound:
+            cause = "has other values" if point.is_defined else "is undefined"
+            reason = f"At the answer of the lifted model, the model as written {cause}."
+            result = replace(result, status=Status.FAILED, reason=reason)
+        return replace(
+            result,
+            fun=original.sense * point.objective,
+            violation=violation(point),
+            duals=self._lifting.restore_duals(result.duals),
+            constraint_names=self._names.constraints,
+        )
+
+    def _holds(self, result: Result, original: Point) -> bool:
+        """Whether the model as written is feasible, as good, and tight in the same rows."""
+        allowed = max(1e-6, result.complementarity * 100) * max(1.0, abs(result.fun))
+        tight = residuals(self._nlp.at(self._tight(result.x)), result._multipliers)
+        return (
+            abs(original.nlp.sense * original.objective - result.fun) <= allowed
+            and violation(original) <= LOOSEST_VIOLATION
+            and tight.complementarity <= LOOSEST_RESIDUAL
+        )
+
+    def _tight(self, x: Vector) -> Vector:
+        """The lifted variables, with each level at the value of its term."""
+        lifted = np.append(self.bounds.clip(x), np.zeros(self._nlp.n - len(x)))
+        return self._lifting.tight_levels(lifted, self._nlp.evaluator.values)
+
+    def _lifted_multipliers(self, multipliers: Vector | None) -> Vector | None:
+        if multipliers is None or len(multipliers) == self._nlp.m:
+            return multipliers
+        known = multipliers[: self._model.constraint_count]
+        return np.append(known, np.full(self._nlp.m - len(known), np.nan))
+
+    def _with_kept_kinks(self, result: Result) -> Result:
+        warning = (
+            f"max, min or abs in {_listed(self._names, self._lifting.kept)} cannot be lifted "
+            "exactly, and was solved as written"
+        )
+        result = replace(result, warnings=(*result.warnings, warning))
+        if not result.success:
+            return result
+        rows = self._lifting.rows_on_a_kink(result.x, lambda of, x: self._evaluator(of).values(x))
+        if not len(rows):
+            return result
+        if not gradient_jumps(self._nlp.at(self._tight(result.x)), result._multipliers):
+            return result
+        reason = (
+            f"The point lies on a kink in {_listed(self._names, rows)}, "
+            "and the optimality conditions hold on one side of it only."
+        )
+        return replace(result, status=Status.NEARLY_OPTIMAL, reason=reason)
+
+    def _evaluator(self, model: Model) -> Evaluator:
+        return evaluator_for(model, self._derivatives)[0]
+
+
+def _nlp(model: Model, evaluator: Evaluator) -> Nlp:
+    bounds, row_bounds = Bounds(model.lower, model.upper), Bounds(model.row_lower, model.row_upper)
+    return Nlp(evaluator, bounds, row_bounds, -1.0 if model.maximise else 1.0)
+
+
+def _row_name(names: Names, row: int) -> str:
+    return names.constraints[row] if row < len(names.constraints) else names.objective
+
+
+def _lifted_row_name(names: Names, lifting: Lifting, row: int) -> str:
+    name, label = _row_name(names, int(lifting.origin[row])), lifting.term_label(row)
+    return f"{name} ({label})" if label else name
+
+
+def _listed(names: Names, rows: Indices) -> str:
+    more = f" and {len(rows) - _MOST_NAMES} more rows" if len(rows) > _MOST_NAMES else ""
+    return ", ".join(_row_name(names, int(row)) for row in rows[:_MOST_NAMES]) + more
+
+
+def _failure(names: Names, lifting: Lifting, x: Vector) -> str:
+    from minimaxipm._evaluators.batched import describe_failure
+
+    if (found := describe_failure(lifting.model, x)) is None:
+        return "the model or one of its derivatives is not finite"
+    row, cause = found
+    origins = np.append(lifting.origin, len(names.constraints))
+    return f"{cause} in {_row_name(names, int(origins[row]))}"

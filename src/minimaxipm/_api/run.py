@@ -1,0 +1,69 @@
+"""What every way of calling the solver does around the solve itself."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from minimaxipm._api.settings import parse_options
+from minimaxipm._base.errors import InputError
+from minimaxipm._model.problem import Start
+from minimaxipm._options import Options
+from minimaxipm._report.terminal import show
+from minimaxipm._result import Result
+from minimaxipm._solve.monitor import Monitor
+
+if TYPE_CHECKING:
+    from minimaxipm._multistart.job import Task
+
+
+def prepare(given: Mapping[str, object]) -> tuple[Options, Result | None]:
+    """The checked options, and the earlier result if `warm_start` was given one."""
+    plain = dict(given)
+    executor, earlier = plain.pop("executor", None), plain.get("warm_start")
+    if isinstance(earlier, Result):
+        plain["warm_start"] = True
+    options = parse_options(plain)
+    if executor is not None:
+        from minimaxipm._multistart.executor import with_executor
+
+        options = with_executor(options, executor)
+    if options.json or options.report:
+        from minimaxipm._report.files import check_files
+
+        check_files(options)
+    return options, earlier if isinstance(earlier, Result) else None
+
+
+def start_from(earlier: Result, variable_count: int, constraint_count: int) -> Start:
+    if (len(earlier.x), len(earlier.duals)) != (variable_count, constraint_count):
+        raise InputError(
+            f"warm_start has {len(earlier.x)} variables and {len(earlier.duals)} constraints, "
+            f"but the model has {variable_count} and {constraint_count}"
+        )
+    return Start(np.array(earlier.x), earlier._multipliers)
+
+
+def run(
+    task: "Task", start: Start, options: Options, monitor: Monitor, *, maximise: bool = False
+) -> Result:
+    monitor.end_phase("prepare")
+    if options.multistart == 1:
+        return task.solve(start, options, monitor)
+    from minimaxipm._multistart.search import search
+
+    return search(task, start, options, monitor, maximise=maximise)
+
+
+def deliver(result: Result, options: Options) -> Result:
+    """Writes and prints what the options ask for."""
+    if options.json or options.report:
+        from minimaxipm._report.files import write_files
+
+        result = replace(result, warnings=(*result.warnings, *write_files(result, options)))
+    if options.print_level >= 1:
+        from minimaxipm._report.summary import summary
+
+        show(*summary(result))
+    return result

@@ -1,0 +1,99 @@
+"""From what a user typed or passed to the chosen engine's checked options."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import fields
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+
+from minimaxipm._base.errors import InputError
+from minimaxipm._engines import load_engine
+from minimaxipm._options import ENGINE_NAMES, Declaration, Options
+
+Value = bool | int | float | str
+
+_TRUTH = dict.fromkeys(("1", "yes", "true", "on"), True) | dict.fromkeys(
+    ("0", "no", "false", "off"), False
+)
+
+
+class Setting(NamedTuple):
+    """One declared option."""
+
+    name: str
+    default: Value
+    declaration: Declaration
+
+    def checked(self, given: object) -> Value:
+        value = _converted(given, type(self.default))
+        _, within, choices, _ = self.declaration
+        if choices and isinstance(value, str):
+            value = value.lower()
+        if (
+            value is None
+            or (choices and value not in choices)
+            or (within is not None and not within.holds(float(value)))
+        ):
+            raise InputError(f"option {self.name} must be {self.allowed}, not {given!r}")
+        return value
+
+    @property
+    def allowed(self) -> str:
+        _, within, choices, _ = self.declaration
+        if choices:
+            return "one of " + ", ".join(choices)
+        kinds = {bool: "yes or no", int: "an integer", float: "a number", str: "a file name"}
+        return kinds[type(self.default)] + (f" in {within}" if within else "")
+
+
+def settings_of(kind: type[Options]) -> dict[str, Setting]:
+    """The options of a class, by name and by alias."""
+    settings: dict[str, Setting] = {}
+    for field in fields(kind):
+        assert isinstance(field.default, Value)
+        setting = Setting(field.name, field.default, field.metadata["declaration"])
+        settings |= dict.fromkeys((setting.name, *setting.declaration.aliases), setting)
+    return settings
+
+
+def parse_options(given: Mapping[str, object]) -> Options:
+    """Names ignore case, values may be text, None stands for the default, and the last one wins."""
+    pairs = [(name.lower(), value) for name, value in given.items() if value is not None]
+    engine = str(settings_of(Options)["engine"].checked(dict(pairs).get("engine", Options.engine)))
+    kind = load_engine(engine).options
+    settings = settings_of(kind)
+    for name, _ in pairs:
+        if name not in settings:
+            raise InputError(_unknown_option(name, engine))
+    values = {settings[name].name: settings[name].checked(value) for name, value in pairs}
+    return kind(**values)  # type: ignore[arg-type]
+
+
+def _converted(given: object, kind: type) -> Value | None:
+    if kind is bool:
+        return _TRUTH.get(str(given).lower())
+    if kind is str:
+        return os.fsdecode(given) if isinstance(given, str | os.PathLike) else None
+    if isinstance(given, bool | np.bool_) or not isinstance(given, str | Real):
+        return None
+    if kind is int and (isinstance(given, Integral) or str(given).isdecimal()):
+        return int(str(given)) if len(str(given)) < 100 else None
+    try:
+        number = float(given)
+    except (ValueError, OverflowError):
+        return None
+    if kind is int:
+        return int(number) if number.is_integer() else None
+    return number
+
+
+def _unknown_option(name: str, engine: str) -> str:
+    from difflib import get_close_matches
+
+    owners = [each for each in ENGINE_NAMES if name in settings_of(load_engine(each).options)]
+    if owners:
+        return f"option {name} belongs to engine={' or '.join(owners)}, not to engine={engine}"
+    nearest = get_close_matches(name, settings_of(load_engine(engine).options), n=1, cutoff=0.0)
+    return f"unknown option {name!r}; the nearest is {nearest[0]!r}"

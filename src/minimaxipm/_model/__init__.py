@@ -1,0 +1,1 @@
+"""A smooth model, a point on it, and what is true of the point."""

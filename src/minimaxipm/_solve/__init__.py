@@ -1,0 +1,1 @@
+"""One solve of a smooth model: the driver, the judge and the monitor."""

@@ -1,0 +1,66 @@
+"""The clock, the history, the warnings, the log and the callback of one solve."""
+
+from collections.abc import Callable
+from time import perf_counter
+
+from minimaxipm._base.arrays import Vector
+from minimaxipm._options import Options
+from minimaxipm._report.log import Log
+from minimaxipm._result import Progress, Record
+from minimaxipm._status import Status
+
+Callback = Callable[[Progress], object]
+
+
+class Monitor:
+    def __init__(self, options: Options, callback: Callback | None = None) -> None:
+        self.history: list[Record] = []
+        self.warnings: list[str] = []
+        self.seconds: dict[str, float] = {}
+        self.callback = callback
+        self._options = options
+        self._log = Log(enabled=options.print_level >= 2)
+        self._began = self._lap = perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return perf_counter() - self._began
+
+    @property
+    def nit(self) -> int:
+        return self.history[-1].nit if self.history else 0
+
+    def end_phase(self, name: str) -> None:
+        """Books the time since the last phase ended."""
+        self.book(name, perf_counter() - self._lap)
+
+    def book(self, name: str, seconds: float) -> None:
+        """Takes this much out of the present phase."""
+        self.seconds[name] = self.seconds.get(name, 0.0) + seconds
+        self._lap += seconds
+
+    def note(self, text: str) -> None:
+        self._log.note(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def observe(self, record: Record, user_x: Callable[[], Vector]) -> Status | None:
+        """The limit that has been reached, if any."""
+        self.history.append(record)
+        self._log.row(record)
+        if self.callback:
+            residuals = record.violation, record.stationarity, record.complementarity
+            if asks_to_stop(self.callback, Progress(user_x(), record.fun, record.nit, *residuals)):
+                return Status.INTERRUPTED
+        if record.nit >= self._options.max_iter:
+            return Status.ITERATION_LIMIT
+        return Status.TIME_LIMIT if self.elapsed >= self._options.max_time else None
+
+
+def asks_to_stop(callback: Callback, progress: Progress) -> bool:
+    try:
+        return bool(callback(progress))
+    except StopIteration:
+        return True

@@ -1,0 +1,94 @@
+"""From given options to checked ones, and the descriptions that derive from their declarations."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from minimaxipm import InputError, describe_options
+from minimaxipm._api.settings import parse_options
+from minimaxipm._options import Options
+from scripts import options_page
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "value"),
+    [
+        ("tol", "1e-3", 1e-3),
+        ("tol", np.float32(0.5), 0.5),
+        ("tol", None, Options.tol),
+        ("max_iter", "7", 7),
+        ("max_iter", "1e3", 1000),
+        ("max_iter", np.int64(7), 7),
+        ("seed", 2**70 + 1, 2**70 + 1),
+        ("max_time", "inf", math.inf),
+        ("max_time", 2, 2.0),
+        ("warm_start", "True", True),
+        ("warm_start", 1, True),
+        ("warm_start", "No", False),
+        ("hessian", "BFGS", "bfgs"),
+        ("json", Path("Out.json"), "Out.json"),
+    ],
+)
+def test_a_value_takes_the_declared_type(name, given, value):
+    parsed = getattr(parse_options({name: given}), name)
+    assert (parsed, type(parsed)) == (value, type(value))
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [
+        ("tol", 0),
+        ("tol", "nan"),
+        ("tol", "small"),
+        ("tol", [1e-3]),
+        ("max_time", 10**400),
+        ("max_iter", -1),
+        ("max_iter", 2.5),
+        ("max_iter", "inf"),
+        ("max_iter", True),
+        ("max_iter", "9" * 5000),
+        ("warm_start", "perhaps"),
+        ("engine", "simplex"),
+        ("json", 3),
+    ],
+    ids=lambda item: str(item)[:12],
+)
+def test_a_bad_value_is_told_what_is_allowed(name, given):
+    with pytest.raises(InputError, match=f"option {name} must be .+, not "):
+        parse_options({name: given})
+
+
+def test_the_last_of_an_options_spellings_wins():
+    assert parse_options({"MAX_TIME": 1, "max_cpu_time": 2}).max_time == 2
+    assert parse_options({"max_time": 1, "max_wall_time": 2, "Max_Time": 3}).max_time == 3
+
+
+def test_a_misspelt_option_is_told_the_nearest():
+    with pytest.raises(InputError, match="unknown option 'maxiter'; the nearest is 'max_iter'"):
+        parse_options({"maxiter": 1})
+
+
+def test_another_engines_option_is_told_its_engine():
+    described = list(describe_options())
+    known = {option.name for option in described if option.engine in (None, "ipm")}
+    foreign = next(option for option in described if option.name not in known)
+    with pytest.raises(InputError, match=f"belongs to engine={foreign.engine}.*not to engine=ipm"):
+        parse_options({foreign.name: foreign.default})
+
+
+def test_every_described_default_is_the_real_one_and_is_allowed():
+    for option in describe_options():
+        engine = {"engine": option.engine}
+        assert (
+            option.engine is None or getattr(parse_options(engine), option.name) == option.default
+        )
+        for name in (option.name, *option.aliases):
+            parsed = parse_options({**engine, name: str(option.default)})
+            assert getattr(parsed, option.name) == option.default
+
+
+def test_the_options_page_is_up_to_date():
+    written = options_page.PAGE.read_text(encoding="utf-8")
+    assert written == options_page.page(), "run: python scripts/options_page.py"
