@@ -7,7 +7,7 @@ from scipy.optimize import NonlinearConstraint
 
 from cute_models import PROBLEMS
 from minimaxipm import InputError, Status, minimax, solve_nl
-from minimaxipm._evaluators.metered import MeteredEvaluator
+from minimaxipm._evaluators.protocol import MeteredEvaluator
 from tests.support.callables import Cb2, Ring
 
 CHECK = {"check_derivatives": True, "max_iter": 0}

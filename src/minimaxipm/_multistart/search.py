@@ -11,7 +11,7 @@ from minimaxipm._multistart.job import Job, Task
 from minimaxipm._multistart.tally import Tally
 from minimaxipm._multistart.watch import Watch
 from minimaxipm._options import Options
-from minimaxipm._report.progress import ProgressBar
+from minimaxipm._report.terminal import ProgressBar
 from minimaxipm._result import Result
 from minimaxipm._solve.monitor import Monitor
 from minimaxipm._status import Status

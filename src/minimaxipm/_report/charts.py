@@ -16,8 +16,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from minimaxipm._base.arrays import Vector
+from minimaxipm._report.markup import BLUE, GREEN, INK, MUTED, ORANGE, RULE
 from minimaxipm._report.profile import Profile, drawable
-from minimaxipm._report.style import BLUE, GREEN, INK, MUTED, ORANGE, RULE
 from minimaxipm._result import Record
 
 _WIDTH_INCHES = 9.0

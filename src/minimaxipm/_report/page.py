@@ -10,9 +10,8 @@ import numpy as np
 from minimaxipm._base import __version__
 from minimaxipm._base.arrays import Indices
 from minimaxipm._report.charts import convergence_chart, functions_chart
-from minimaxipm._report.markup import Markup, table, tag
+from minimaxipm._report.markup import STYLE_SHEET, Markup, table, tag
 from minimaxipm._report.profile import profile_of
-from minimaxipm._report.style import STYLE_SHEET
 from minimaxipm._report.summary import heaviest_first
 from minimaxipm._result import Result
 

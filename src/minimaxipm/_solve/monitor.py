@@ -5,7 +5,7 @@ from time import perf_counter
 
 from minimaxipm._base.arrays import Vector
 from minimaxipm._options import Options
-from minimaxipm._report.log import Log
+from minimaxipm._report.terminal import Log
 from minimaxipm._result import Progress, Record
 from minimaxipm._status import Status
 

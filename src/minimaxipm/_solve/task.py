@@ -12,7 +12,7 @@ import numpy as np
 from minimaxipm._base.arrays import Vector
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.names import LazyNames
-from minimaxipm._evaluators.metered import MeteredEvaluator
+from minimaxipm._evaluators.protocol import MeteredEvaluator
 from minimaxipm._model.optimality import bound_multipliers
 from minimaxipm._model.problem import Bounds, Nlp, Point, Start
 from minimaxipm._model.start import interior_point, usable_neighbour
