@@ -15,25 +15,36 @@ from minimaxipm._result import Result
 from minimaxipm._solve.monitor import Monitor
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from minimaxipm._multistart.job import Task
 
 
-def prepare(given: Mapping[str, object]) -> tuple[Options, Result | None]:
-    """The checked options, and the earlier result if `warm_start` was given one."""
+def prepare(given: Mapping[str, object]) -> "tuple[Options, Result | None, Executor | None]":
+    """The checked options, the earlier result if `warm_start` was given one, and the executor."""
     plain = dict(given)
-    executor, earlier = plain.pop("executor", None), plain.get("warm_start")
+    executor, earlier = _checked_executor(plain.pop("executor", None)), plain.get("warm_start")
     if isinstance(earlier, Result):
         plain["warm_start"] = True
     options = parse_options(plain)
-    if executor is not None:
-        from minimaxipm._multistart.executor import with_executor
-
-        options = with_executor(options, executor)
     if options.json or options.report:
         from minimaxipm._report.files import check_files
 
         check_files(options)
-    return options, earlier if isinstance(earlier, Result) else None
+    return options, earlier if isinstance(earlier, Result) else None, executor
+
+
+def _checked_executor(given: object) -> "Executor | None":
+    if given is None:
+        return None
+    from concurrent.futures import Executor
+
+    if not isinstance(given, Executor):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor, such as Dask's "
+            f"client.get_executor(), not {given!r:.60}"
+        )
+    return given
 
 
 def start_from(earlier: Result, variable_count: int, constraint_count: int) -> Start:
@@ -46,14 +57,20 @@ def start_from(earlier: Result, variable_count: int, constraint_count: int) -> S
 
 
 def run(
-    task: "Task", start: Start, options: Options, monitor: Monitor, *, maximise: bool = False
+    task: "Task",
+    start: Start,
+    options: Options,
+    monitor: Monitor,
+    executor: "Executor | None",
+    *,
+    maximise: bool = False,
 ) -> Result:
     monitor.end_phase("prepare")
     if options.multistart == 1:
         return task.solve(start, options, monitor)
     from minimaxipm._multistart.search import search
 
-    return search(task, start, options, monitor, maximise=maximise)
+    return search(task, start, options, monitor, executor, maximise=maximise)
 
 
 def deliver(result: Result, options: Options) -> Result:

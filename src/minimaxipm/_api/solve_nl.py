@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from minimaxipm._result import Result
 from minimaxipm._solve.monitor import Callback, Monitor
 from minimaxipm._solve.task import bare_result
 from minimaxipm._status import Status
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 FilePath = str | os.PathLike[str]
 
@@ -44,7 +48,7 @@ def solve_nl(
         if os.path.isfile(sol_file):  # noqa: PTH113
             with contextlib.suppress(OSError):
                 os.remove(sol_file)  # noqa: PTH107
-    settings, earlier = prepare(options)
+    settings, earlier, executor = prepare(options)
     monitor = Monitor(settings, callback)
     file = read_nl(path, settings.objno)
     model = file.model
@@ -56,7 +60,7 @@ def solve_nl(
         start = _start_in(file, settings)
     else:
         start = start_from(earlier, model.variable_count, model.constraint_count)
-    result = _solve(file, names, start, settings, monitor)
+    result = _solve(file, names, start, settings, monitor, executor)
     if sol_file is not None:
         _answer(sol_file, file, result, settings)
     return deliver(result, settings)
@@ -69,7 +73,14 @@ def _start_in(file: NlFile, options: Options) -> Start:
     return Start(model.start, file.dual_start if model.maximise else -file.dual_start)
 
 
-def _solve(file: NlFile, names: Names, start: Start, options: Options, monitor: Monitor) -> Result:
+def _solve(
+    file: NlFile,
+    names: Names,
+    start: Start,
+    options: Options,
+    monitor: Monitor,
+    executor: "Executor | None",
+) -> Result:
     try:
         if file.unsupported:
             raise UnsupportedError(f"the model has {', '.join(file.unsupported)}")
@@ -83,7 +94,7 @@ def _solve(file: NlFile, names: Names, start: Start, options: Options, monitor: 
                 f"solved the relaxation: {file.integer_count} integer variables were relaxed"
             )
         task = NlTask(file.model, names, options.derivatives)
-        return run(task, start, options, monitor, maximise=file.model.maximise)
+        return run(task, start, options, monitor, executor, maximise=file.model.maximise)
     except UnsupportedError as cause:
         status, reason = Status.UNSUPPORTED, str(cause)
     except MemoryError:

@@ -2,7 +2,7 @@
 
 import copy
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import cached_property
 from queue import Empty, SimpleQueue
@@ -11,7 +11,6 @@ from time import monotonic
 from minimaxipm._multistart.job import Job, described
 from minimaxipm._multistart.parcel import Parcel
 from minimaxipm._multistart.processes import Processes
-from minimaxipm._multistart.watch import Watch
 from minimaxipm._result import Result
 from minimaxipm._solve.monitor import Monitor
 
@@ -51,10 +50,10 @@ class Pool:
             if monotonic() > until:
                 return
 
-    def results(self, watch: Watch) -> Iterator[tuple[int, Result]]:
+    def results(self, must_stop: Callable[[], bool]) -> Iterator[tuple[int, Result]]:
         """As they finish. A search that must stop still takes those that are ready."""
         while self._pending:
-            if watch.must_stop():
+            if must_stop():
                 ready = [future for future in self._pending if _has_result(future)]
                 yield from ((self._pending[future], future.result()) for future in ready)
                 return

@@ -12,6 +12,8 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
+from queue import SimpleQueue
+from typing import Any, BinaryIO
 
 from minimaxipm._base.errors import InputError
 from minimaxipm._multistart.job import Job
@@ -21,7 +23,7 @@ from minimaxipm._result import Result
 # The caller's search path comes first, so that the worker imports what the caller did.
 _PROGRAM = (
     "import sys; sys.path[:] = sys.argv[1:]; "
-    "from minimaxipm._multistart.worker import serve; serve()"
+    "from minimaxipm._multistart.processes import serve; serve()"
 )
 
 
@@ -111,3 +113,39 @@ class _Process(subprocess.Popen[bytes]):
     def ending(self) -> str:
         code = self.wait()
         return f"signal {-code}" if code < 0 else f"exit code {code}"
+
+
+def serve() -> None:
+    """A worker reads a parcel, then numbers of starts, and writes a result for each."""
+    # Whatever the user's functions print or read must stay out of the two pipes.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+
+    inbox: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+    try:
+        job = inbox.get().opened()
+    except InputError as error:
+        _reply(replies, error)
+        return
+    while True:
+        _reply(replies, job.solve(inbox.get()))
+
+
+def _listen(requests: BinaryIO, inbox: SimpleQueue[Any]) -> None:
+    """The pipe ends when the caller does, however it dies, and takes this process with it."""
+    try:
+        while True:
+            inbox.put(pickle.load(requests))
+    finally:
+        os._exit(0)
+
+
+def _reply(replies: BinaryIO, message: object) -> None:
+    try:
+        pickle.dump(message, replies)
+        replies.flush()
+    except OSError:
+        os._exit(0)

@@ -1,27 +1,31 @@
 """The given start, then the random ones, and the best of them as one result."""
 
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import ExitStack
 from dataclasses import replace
 from time import time
 
 from minimaxipm._model.problem import Start
-from minimaxipm._multistart.executor import without_executor
 from minimaxipm._multistart.job import Job, Task
 from minimaxipm._multistart.tally import Tally
-from minimaxipm._multistart.watch import Watch
 from minimaxipm._options import Options
 from minimaxipm._report.terminal import ProgressBar
-from minimaxipm._result import Result
-from minimaxipm._solve.monitor import Monitor
+from minimaxipm._result import Progress, Result
+from minimaxipm._solve.monitor import Callback, Monitor, asks_to_stop
 from minimaxipm._status import Status
 
 
 def search(
-    task: Task, start: Start, options: Options, monitor: Monitor, *, maximise: bool
+    task: Task,
+    start: Start,
+    options: Options,
+    monitor: Monitor,
+    executor: Executor | None,
+    *,
+    maximise: bool,
 ) -> Result:
     """The given start is always solved in this thread, while any workers begin on the others."""
-    options, executor = without_executor(options)
     job = Job(task, start.x, options, time() + options.max_time - monitor.elapsed)
     tally = Tally(maximise=maximise)
     watch = Watch(monitor.callback, job.deadline, tally)
@@ -45,7 +49,7 @@ def search(
             pool = Pool(job, executor, monitor)
             cleanup.callback(pool.close)
             pool.fill()
-            others = pool.results(watch)
+            others = pool.results(watch.must_stop)
         if options.print_level < 2:  # or else the log of the given start shows the progress
             bar.draw(0, "starts")
         first = job.solve_given(start, watch.on_iterate)
@@ -74,6 +78,38 @@ def search(
         minima=tally.minima(task.bounds, options.tol),
         failed_starts=tally.failed_starts,
     )
+
+
+class Watch:
+    """The user's callback and the time limit, over a whole search."""
+
+    def __init__(self, callback: Callback | None, deadline: float, tally: Tally) -> None:
+        self.limit: Status | None = None  # once reached, it stays
+        self._callback, self._deadline, self._tally = callback, deadline, tally
+        self._error: Exception | None = None
+
+    def on_iterate(self, progress: Progress) -> bool:
+        """The callback of a start that is solved in this thread."""
+        if self._callback and not self.limit:
+            overall = progress._replace(nit=self._tally.nit + progress.nit)
+            try:
+                if asks_to_stop(self._callback, overall):
+                    self.limit = Status.INTERRUPTED
+            except Exception as error:  # kept for later, or it would pass for a failed start
+                self.limit, self._error = Status.INTERRUPTED, error
+        return self.limit is not None
+
+    def must_stop(self) -> bool:
+        """Asked between starts. The callback is shown the best point so far."""
+        best = self._tally.best
+        residuals = best.violation, best.stationarity, best.complementarity
+        if not self.on_iterate(Progress(best.x.copy(), best.fun, 0, *residuals)):
+            self.limit = Status.TIME_LIMIT if time() >= self._deadline else None
+        return self.limit is not None
+
+    def raise_callback_error(self) -> None:
+        if self._error:
+            raise self._error
 
 
 def _in_turn(job: Job, watch: Watch) -> Iterator[tuple[int, Result]]:

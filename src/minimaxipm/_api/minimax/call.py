@@ -62,7 +62,7 @@ def minimax(
     an option that cannot be used raises `InputError`; a problem that cannot be solved gives a
     `Result` that says why. What your functions raise passes through.
     """
-    settings, earlier = prepare(options)
+    settings, earlier, executor = prepare(options)
     if not (callback is None or callable(callback)):
         raise InputError(f"callback must be callable or None, not {callback!r:.60}")
     function = arguments.user_function("", fun, jac, hess, args)
@@ -81,7 +81,9 @@ def minimax(
         monitor.warn("keep_feasible was ignored: only bounds hold at every evaluation")
     row_count = len(statement.constraint_names)
     start = Start(x) if earlier is None else start_from(earlier, len(x), row_count)
-    result = with_user_errors(lambda: run(CallableTask(statement), start, settings, monitor))
+    result = with_user_errors(
+        lambda: run(CallableTask(statement), start, settings, monitor, executor)
+    )
     return deliver(result, settings)
 
 
