@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from minimaxipm import solve_nl
-from minimaxipm._engines.two_merits.line_search import LineSearch
+from minimaxipm._engines.two_merits import LineSearch
 from scripts.tables.augmented import TABLE_4, ending, solve_example
 from tests.support.nl import equal, log, nl_file, variables
 

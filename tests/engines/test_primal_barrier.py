@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from minimaxipm._engines.primal.barrier_function import BarrierFunction
-from minimaxipm._engines.primal.barriers import BARRIERS
-from minimaxipm._engines.primal.directions import Directions
+from minimaxipm._engines.primal import Directions, PrimalOptions
+from minimaxipm._engines.primal.barrier_function import BARRIERS, BarrierFunction
 from minimaxipm._engines.primal.model import GeneralisedMinimax
-from minimaxipm._engines.primal.options import PrimalOptions
 from minimaxipm._evaluators.choice import evaluator_for
 from minimaxipm._model.problem import Bounds, Levels, Problem
 from tests.support.derivatives import differences

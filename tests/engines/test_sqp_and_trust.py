@@ -12,8 +12,8 @@ from tests.support.nl import Row, maximum, minimum, nl_file, total, variables
 pytestmark = pytest.mark.parametrize("engine", ["sqp", "trust"])
 
 X, Y = variables(2)
-# One has constraints, and on the others one engine or both fall short: see their pages.
-_BEYOND_THEM = {"congigmz", "coshfun", "polak2", "womflet"}
+# One has constraints, and on the other both engines fall short: see their pages.
+_BEYOND_THEM = {"congigmz", "coshfun"}
 
 
 def solve_linear(slopes, offsets, start, engine):

@@ -7,9 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from minimaxipm import minimax
-from minimaxipm._engines.trust.basis import Basis
-from minimaxipm._engines.trust.sets import Sets
-from minimaxipm._engines.trust.step import Step, StepPath
+from minimaxipm._engines.trust import Basis, DampedStep, Sets, StepPath
 from scripts.tables.trust import PRINTED, TIGHT_TOL
 from scripts.tables.vardi_problems import PROBLEMS
 
@@ -92,7 +90,7 @@ def test_a_function_moves_up_through_the_sets_and_down_again():
         return list(np.select([sets.is_active, sets.u > 0], ["I", "II"], "III"))
 
     def accept(v, u):
-        sets.accept(Step(np.zeros(4), 0.0, np.array(v), np.array(u)), here)
+        sets.accept(DampedStep(np.zeros(4), 0.0, np.array(v), np.array(u)), here)
 
     assert membership() == ["I", "III", "III"]
     sets.reject(here, attempt)

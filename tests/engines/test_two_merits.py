@@ -9,11 +9,13 @@ from numpy.testing import assert_allclose
 from cute_models import PROBLEMS
 from minimaxipm import Status, solve_nl
 from minimaxipm._engines.primal_dual import PrimalDual
-from minimaxipm._engines.two_merits.barrier_rule import reduced_mu
-from minimaxipm._engines.two_merits.dual_step import DualBox
-from minimaxipm._engines.two_merits.line_search import LineSearch
-from minimaxipm._engines.two_merits.options import TwoMeritOptions
-from minimaxipm._engines.two_merits.penalty_rule import Penalty
+from minimaxipm._engines.two_merits import (
+    DualBox,
+    LineSearch,
+    PenaltyParameter,
+    TwoMeritOptions,
+    reduced_mu,
+)
 from tests.support.nl import equal, log, maximum, nl_file, variables
 
 both_engines = pytest.mark.parametrize("engine", ["switching", "augmented"])
@@ -149,7 +151,7 @@ def test_the_barrier_rule_is_that_of_figure_1(mu, residual, is_central, expected
 def test_the_penalty_rises_or_the_merit_switches(
     merit, demand, squared_violation, c, uses_residual
 ):
-    penalty = Penalty(TwoMeritOptions(merit=merit, penalty_init=1.0))
+    penalty = PenaltyParameter(TwoMeritOptions(merit=merit, penalty_init=1.0))
     penalty.select(demand, squared_violation)
     assert (penalty.c, penalty.uses_residual) == (pytest.approx(c), uses_residual)
 

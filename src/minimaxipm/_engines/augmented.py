@@ -11,13 +11,18 @@ from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.hessians import hessian_model
 from minimaxipm._engines.primal_dual import NewtonSystem
 from minimaxipm._engines.protocol import Engine, Iterate
-from minimaxipm._engines.two_merits.barrier_rule import Barrier
-from minimaxipm._engines.two_merits.line_search import LineSearch, Step, with_exact_slacks
-from minimaxipm._engines.two_merits.merits import squared_violation
-from minimaxipm._engines.two_merits.newton import NewtonStep, newton_step
-from minimaxipm._engines.two_merits.options import TwoMeritOptions
-from minimaxipm._engines.two_merits.penalty_rule import Penalty
-from minimaxipm._engines.two_merits.start import interior_start
+from minimaxipm._engines.two_merits import (
+    Arrival,
+    BarrierParameter,
+    LineSearch,
+    NewtonStep,
+    PenaltyParameter,
+    TwoMeritOptions,
+    interior_start,
+    newton_step,
+    squared_violation,
+    with_exact_slacks,
+)
 from minimaxipm._model.problem import Problem, Start
 
 
@@ -31,12 +36,14 @@ def iterates(
     """
     hessian = hessian_model(problem, options.hessian)
     system = NewtonSystem(problem, hessian.pattern, options.linear_solver, note)
-    step, penalty = Step(interior_start(system, start)), Penalty(options)  # Step 0
-    barrier = Barrier(system, step.w, options, fast_rate=0.85, box_share=options.boundary_fraction)
+    here, penalty = Arrival(interior_start(system, start)), PenaltyParameter(options)  # Step 0
+    barrier = BarrierParameter(
+        system, here.w, options, fast_rate=0.85, box_share=options.boundary_fraction
+    )
     search = LineSearch(system, barrier, penalty, with_exact_slacks, options)
     for k in count():
-        yield step.iterate(barrier.mu, penalty.c)  # Step 1
-        w = step.w
+        yield here.iterate(barrier.mu, penalty.c)  # Step 1
+        w = here.w
         while barrier.falls(w, k):  # Steps 2.1 and 3
             penalty.switch_back()
             # The paper keeps c. But that has grown like 1/‖g‖, and would now allow only tiny steps.
@@ -46,7 +53,7 @@ def iterates(
         violation = squared_violation(w)
         squared_norm = _squared_norm(newton, curvature) + penalty.c * violation  # ‖Δx‖² in H of (4)
         penalty.select(newton.barrier_slope + squared_norm, violation)  # Step 2.3
-        step = search.along(w, newton)  # Step 2.4
+        here = search.along(w, newton)  # Step 2.4
 
 
 def _squared_norm(newton: NewtonStep, hessian: Sparse) -> float:

@@ -16,7 +16,7 @@ _SETTLED = 1e-10
 _ROW_TOLERANCE = 1e-14
 
 
-class Direction(NamedTuple):
+class QpSolution(NamedTuple):
     d: Vector
     z: float
     weights: Vector  # λ/σ of (2.3), which sum to one
@@ -24,7 +24,7 @@ class Direction(NamedTuple):
 
 def solve_qp(
     gaps: Vector, gradients: Matrix, hessian: Matrix, level_weight: float, function_weight: float
-) -> Direction:
+) -> QpSolution:
     """Minimise γ₀z + ½dᵀHd subject to gⱼᵀd - gapⱼ ≤ γⱼz, for every row gⱼ of `gradients`.
 
     daqp's tolerances are absolute, so it gets the problem in units in which H = I, both γ are 1,
@@ -40,14 +40,14 @@ def solve_qp(
     bounds = 2 * gaps + (slopes**2).sum(axis=1)
     unit = np.sqrt(bounds.min())
     if unit == 0:
-        return Direction(np.zeros(len(hessian)), 0.0, 1.0 * (bounds == 0) / (bounds == 0).sum())
+        return QpSolution(np.zeros(len(hessian)), 0.0, 1.0 * (bounds == 0) / (bounds == 0).sum())
     u, z, weights = _solve_in_unit_ball(gaps / unit**2, slopes / unit)
-    return Direction(
+    return QpSolution(
         ratio * unit * np.linalg.solve(factor.T, u), ratio * unit**2 * z / function_weight, weights
     )
 
 
-def _solve_in_unit_ball(gaps: Vector, slopes: Matrix) -> Direction:
+def _solve_in_unit_ball(gaps: Vector, slopes: Matrix) -> QpSolution:
     """There is no curvature in z, so each round adds ½ρ(z - zₗₐₛₜ)².
 
     daqp can do that too, but in all the variables, and then fails on more degenerate problems.
@@ -71,4 +71,4 @@ def _solve_in_unit_ball(gaps: Vector, slopes: Matrix) -> Direction:
         if abs(z - last) <= _SETTLED:
             break
     multipliers = np.maximum(info["lam"], 0.0) / lengths
-    return Direction(solution[:-1], z, multipliers / multipliers.sum())
+    return QpSolution(solution[:-1], z, multipliers / multipliers.sum())

@@ -14,24 +14,33 @@ import numpy as np
 from minimaxipm._engines.hessians import hessian_model
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
 from minimaxipm._engines.protocol import Engine, Iterate
-from minimaxipm._engines.two_merits import options as shared
-from minimaxipm._engines.two_merits.barrier_rule import Barrier
-from minimaxipm._engines.two_merits.line_search import LineSearch, Step, with_exact_slacks
-from minimaxipm._engines.two_merits.merits import squared_violation
-from minimaxipm._engines.two_merits.newton import NewtonStep, newton_step
-from minimaxipm._engines.two_merits.penalty_rule import Penalty
-from minimaxipm._engines.two_merits.start import interior_start
+from minimaxipm._engines.two_merits import (
+    BOUNDARY_HELP,
+    MU_INIT_HELP,
+    PENALTY_INIT_HELP,
+    THRESHOLD_HELP,
+    Arrival,
+    BarrierParameter,
+    LineSearch,
+    NewtonStep,
+    PenaltyParameter,
+    TwoMeritOptions,
+    interior_start,
+    newton_step,
+    squared_violation,
+    with_exact_slacks,
+)
 from minimaxipm._model.problem import Problem, Start
 from minimaxipm._options import FRACTION, NON_NEGATIVE, POSITIVE, Interval, option
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class SwitchingOptions(shared.TwoMeritOptions):
+class SwitchingOptions(TwoMeritOptions):
     tol: float = option(1e-6, "ε₀: bound on the three residuals at an optimum.", within=FRACTION)
-    mu_init: float = option(0.0, shared.MU_INIT_HELP, within=NON_NEGATIVE)
-    penalty_init: float = option(0.1, shared.PENALTY_INIT_HELP, within=NON_NEGATIVE)
-    switch_threshold: float = option(1e-4, shared.THRESHOLD_HELP, within=POSITIVE)
-    boundary_fraction: float = option(0.9995, shared.BOUNDARY_HELP, within=FRACTION)
+    mu_init: float = option(0.0, MU_INIT_HELP, within=NON_NEGATIVE)
+    penalty_init: float = option(0.1, PENALTY_INIT_HELP, within=NON_NEGATIVE)
+    switch_threshold: float = option(1e-4, THRESHOLD_HELP, within=POSITIVE)
+    boundary_fraction: float = option(0.9995, BOUNDARY_HELP, within=FRACTION)
     descent_weight: float = option(
         0.5,
         "σ: c is raised until Φ₁ falls at σ times the squared step.",
@@ -44,19 +53,21 @@ def iterates(
 ) -> Iterator[Iterate]:
     hessian = hessian_model(problem, options.hessian)
     system = NewtonSystem(problem, hessian.pattern, options.linear_solver, note)
-    step = Step(interior_start(system, start))  # Step 0
-    barrier = Barrier(system, step.w, options, fast_rate=0.95, box_share=options.mu_tolerance)
-    penalty = Penalty(options)
+    here = Arrival(interior_start(system, start))  # Step 0
+    barrier = BarrierParameter(
+        system, here.w, options, fast_rate=0.95, box_share=options.mu_tolerance
+    )
+    penalty = PenaltyParameter(options)
     search = LineSearch(system, barrier, penalty, partial(_with_level_reset, problem), options)
     for k in count():
-        yield step.iterate(barrier.mu, penalty.c)  # Step 1
-        w = step.w
+        yield here.iterate(barrier.mu, penalty.c)  # Step 1
+        w = here.w
         while barrier.falls(w, k):  # Steps 2.1 and 3
             penalty.switch_back()  # Step 4
         curvature = hessian.at(w.point, w.multipliers)
         newton = newton_step(system, w, curvature, barrier.mu, options.merit)  # Step 2.2: (12)
         penalty.select(_demand(problem, newton, options), squared_violation(w))  # Step 2.3
-        step = search.along(w, newton)  # Step 2.4
+        here = search.along(w, newton)  # Step 2.4
 
 
 def _demand(problem: Problem, newton: NewtonStep, options: SwitchingOptions) -> float:

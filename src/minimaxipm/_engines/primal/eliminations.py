@@ -15,9 +15,8 @@ import numpy as np
 
 from minimaxipm._base.arrays import Indices, Matrix, Vector, largest, offsets, sums
 from minimaxipm._base.sparse import Pattern, Sparse
-from minimaxipm._engines.primal.barrier_function import Sample
+from minimaxipm._engines.primal.barrier_function import BarrierPoint
 from minimaxipm._engines.primal.model import GeneralisedMinimax, outside_class
-from minimaxipm._engines.primal.options import PrimalOptions
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.solver import KktSolver
 
@@ -28,13 +27,13 @@ _LOW_FILL = 4
 _EPSILON = float(np.finfo(np.float64).eps)
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     x: Vector
     u: Vector  # the change in the multipliers, to first order: V(AΔx - EΔz)
 
 
 class Elimination(Protocol):
-    def step(self, here: Sample, g: Vector, hessian: Sparse, diagonal: Vector) -> Step:
+    def step(self, here: BarrierPoint, g: Vector, hessian: Sparse, diagonal: Vector) -> NewtonStep:
         """For G = hessian + diag(diagonal)."""
 
 
@@ -48,7 +47,7 @@ class VariablesFirst:
         self._model = model
         self._solver = solver(model.gradients.pattern)
 
-    def step(self, here: Sample, g: Vector, hessian: Sparse, diagonal: Vector) -> Step:
+    def step(self, here: BarrierPoint, g: Vector, hessian: Sparse, diagonal: Vector) -> NewtonStep:
         model, levels, solver = self._model, self._model.levels, self._solver
         outer = model.outer_hessian(here.point)
         # The objective's second derivatives in each level: a row of H, and what x adds to -C.
@@ -68,7 +67,7 @@ class VariablesFirst:
 
         residuals = dx @ coupling[:, model.x].T - np.array([levels.totals(row) for row in du])
         dz = _solve_positive(coupling[:, model.z] + residuals[1:], -residuals[0])
-        return Step(dx[0] + dz @ dx[1:], du[0] + dz @ du[1:])
+        return NewtonStep(dx[0] + dz @ dx[1:], du[0] + dz @ du[1:])
 
 
 def _solve_positive(matrix: Matrix, right_side: Vector) -> Vector:
@@ -103,7 +102,7 @@ class LevelsFirst:
         self._own_entries = offsets(widths)[rows] + places - means.row_starts[of_function[rows]]
         self._solver = solver(self._pattern)
 
-    def step(self, here: Sample, g: Vector, hessian: Sparse, diagonal: Vector) -> Step:
+    def step(self, here: BarrierPoint, g: Vector, hessian: Sparse, diagonal: Vector) -> NewtonStep:
         model, levels = self._model, self._model.levels
         gradients, totals = model.gradients.of(here.point.jacobian), levels.totals(here.v)
         curvatures = np.maximum(model.outer_hessian(here.point).diagonal[model.z], 0.0)
@@ -116,7 +115,7 @@ class LevelsFirst:
         matrix = KktMatrix(hessian, Sparse(self._pattern, centred), diagonal, 1 / here.v)
         self._solver.factorize_for_descent(matrix)
         dx, du = self._solver.solve(-g, np.zeros(levels.function_count))
-        return Step(dx, du - shares * levels.totals(du)[levels.of_function])
+        return NewtonStep(dx, du - shares * levels.totals(du)[levels.of_function])
 
 
 def _mean_pattern(model: GeneralisedMinimax) -> tuple[Pattern, Indices]:
@@ -127,7 +126,11 @@ def _mean_pattern(model: GeneralisedMinimax) -> tuple[Pattern, Indices]:
 
 
 def elimination_for(
-    model: GeneralisedMinimax, hessian: Pattern, options: PrimalOptions, note: Callable[[str], None]
+    model: GeneralisedMinimax,
+    hessian: Pattern,
+    name: str,
+    linear_solver: str,
+    note: Callable[[str], None],
 ) -> Elimination:
     """Step 1's choice of D. Raises `UnsupportedError` if the one chosen would not fit in memory."""
     problem, levels = model.problem, model.levels
@@ -137,7 +140,6 @@ def elimination_for(
         and levels.count * (problem.n + problem.m) <= _MOST_ENTRIES,
         "levels": model.is_separable and centred_size <= _MOST_ENTRIES,
     }
-    name = options.eliminate
     if name == "auto":
         is_sparse = centred_size <= _LOW_FILL * model.gradients.pattern.size
         name = "levels" if fits["levels"] and (is_sparse or not fits["variables"]) else "variables"
@@ -146,6 +148,6 @@ def elimination_for(
     note(f"The {name} are eliminated first")
 
     def solver(jacobian: Pattern) -> KktSolver:
-        return KktSolver(hessian, jacobian, problem.m, options.linear_solver, note)
+        return KktSolver(hessian, jacobian, problem.m, linear_solver, note)
 
     return (LevelsFirst if name == "levels" else VariablesFirst)(model, solver)

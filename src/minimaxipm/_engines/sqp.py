@@ -1,25 +1,62 @@
-"""Algorithm A."""
+"""Algorithm A of Jian, Quan and Zhang (2006): SQP with a generalised monotone line search."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from minimaxipm._base.arrays import Mask, Matrix
+from minimaxipm._base.errors import InputError
 from minimaxipm._engines.armijo import backtrack
 from minimaxipm._engines.dense_minimax import DenseMinimax, Sample
 from minimaxipm._engines.hessians.bfgs import damped_update
-from minimaxipm._engines.minimax_qp import Direction, solve_qp
-from minimaxipm._engines.protocol import Breakdown, Iterate
-from minimaxipm._engines.sqp.options import SqpOptions
+from minimaxipm._engines.minimax_qp import QpSolution, solve_qp
+from minimaxipm._engines.protocol import Breakdown, Engine, Iterate
 from minimaxipm._model.problem import Problem, Start
+from minimaxipm._options import FRACTION, NON_NEGATIVE, POSITIVE, Interval, Options, option
 
 
-class _Step(NamedTuple):
-    reached: Sample
-    length: float  # t
-    blocker: int | None  # the largest function at the last rejected trial
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SqpOptions(Options):
+    """The defaults are those of the paper's Table 1."""
+
+    # A search on function values sees a residual only through its square.
+    tol: float = option(
+        1e-7, "Bound on stationarity and complementarity at an optimum.", within=FRACTION
+    )
+    hessian: str = option("bfgs", "Source of second derivatives.", choices=("bfgs",))
+    memory: int = option(
+        0, "r: earlier iterates whose maximum a step may rise to.", within=NON_NEGATIVE
+    )
+    level_weight: float = option(0.7, "γ₀: weight of z in the QP's objective.", within=POSITIVE)
+    function_weight: float = option(0.7, "γⱼ: weight of z in each of its rows.", within=POSITIVE)
+    margin_init: float = option(
+        0.02, "ε₀: functions this close to the maximum enter the first QP.", within=POSITIVE
+    )
+    margin_floor: float = option(0.001, "ε̄: ε is halved while it is above this.", within=POSITIVE)
+    widen_margin: bool = option(
+        True, "Raise ε to take in a function that cuts a step short. The paper does not."
+    )
+    armijo_fraction: float = option(
+        0.1, "α: share of the predicted decrease that a step must achieve.", within=Interval(0, 0.5)
+    )
+    step_shrink: float = option(0.5, "β: factor on a rejected step.", within=FRACTION)
+    curvature_share: float = option(
+        0.4, "ξ₁: weight of dᵀHd in the predicted decrease.", within=POSITIVE
+    )
+    level_share: float = option(
+        0.6, "ξ₂: weight of -z in the predicted decrease.", within=NON_NEGATIVE
+    )
+
+    def __post_init__(self) -> None:
+        least = self.level_weight * self.curvature_share + self.armijo_fraction * self.level_share
+        if self.function_weight < least:
+            raise InputError(
+                "option function_weight must be at least level_weight * curvature_share + "
+                f"armijo_fraction * level_share = {least:g}, or the line search may find no step"
+            )
 
 
 def iterates(
@@ -37,7 +74,7 @@ def iterates(
             yield here.iterate(
                 direction.weights, {"|d|": norm, "step": length, "margin": margin, "rows": rows}
             )
-            step = _search(here, direction, hessian, max(recent), options)  # Step 2
+            accepted = _search(here, direction, hessian, max(recent), options)  # Step 2
         except Breakdown:
             # Departure: the paper assumes that H stays well conditioned (H2), but (4.1) need not.
             if hessian is identity:
@@ -46,7 +83,7 @@ def iterates(
             hessian = identity
             continue
 
-        reached, length, blocker = step  # Step 3
+        reached, length, blocker = accepted  # Step 3
         if margin > options.margin_floor:
             margin /= 2
         # Departure: a function that the QP cannot see would cut the next steps short as well.
@@ -59,7 +96,7 @@ def iterates(
         recent.append(here.maximum)
 
 
-def _direction(here: Sample, is_near: Mask, hessian: Matrix, options: SqpOptions) -> Direction:
+def _direction(here: Sample, is_near: Mask, hessian: Matrix, options: SqpOptions) -> QpSolution:
     """QP (2.1) on the ε-active functions. The others have no weight."""
     gammas = options.level_weight, options.function_weight
     direction = solve_qp(here.gaps[is_near], here.gradients[is_near], hessian, *gammas)
@@ -68,9 +105,15 @@ def _direction(here: Sample, is_near: Mask, hessian: Matrix, options: SqpOptions
     return direction._replace(weights=weights)
 
 
+class _AcceptedTrial(NamedTuple):
+    reached: Sample
+    length: float  # t
+    blocker: int | None  # the largest function at the last rejected trial
+
+
 def _search(
-    here: Sample, direction: Direction, hessian: Matrix, reference: float, options: SqpOptions
-) -> _Step:
+    here: Sample, direction: QpSolution, hessian: Matrix, reference: float, options: SqpOptions
+) -> _AcceptedTrial:
     """The r-monotone search (2.6), where `reference` is Fₖ."""
     d, z, _ = direction
     highest: list[int] = []
@@ -92,4 +135,7 @@ def _search(
     # A full step may be too short to lower F. One that had to be shortened that far is lost.
     if length < 1 and reached.maximum >= reference:
         raise Breakdown("no step along the direction lowers the maximum")
-    return _Step(reached, length, highest[-2] if len(highest) > 1 else None)
+    return _AcceptedTrial(reached, length, highest[-2] if len(highest) > 1 else None)
+
+
+ENGINE = Engine(iterates, SqpOptions)
