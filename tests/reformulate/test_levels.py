@@ -89,4 +89,5 @@ def test_a_lifted_level_that_rests_where_it_is_flat_is_not_taken_for_an_optimum(
     """max(|x| - 2, -5) is least at 0, where its cube is -8."""
     row = Row(maximum(x - 2, -x - 2, -5) ** 3, upper=0, linear={v: 1})
     result = solve(2, None, [row], linear={v: 1}, maximise=True, start=[5, 0])
-    assert not result.success or result.fun == pytest.approx(8)
+    assert result.success
+    assert_allclose(result.x, [0, 8], atol=1e-6)

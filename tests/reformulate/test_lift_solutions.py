@@ -106,4 +106,5 @@ def test_a_vanishing_factor_makes_no_false_minimum(start, tmp_path):
     box = {"lower": [-9, 0], "upper": [9, 1], "start": start}
     result = solve_nl(nl_file(tmp_path / "factor.nl", 2, objective, **box), max_iter=50)
     assert result.warnings
-    assert not result.success or result.fun < -0.999
+    # The minimum is -1, on a kink that stays: a solve need only come near it, unless it claims it.
+    assert result.fun == pytest.approx(-1, abs=1e-6 if result.success else 0.1)
