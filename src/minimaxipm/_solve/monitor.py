@@ -1,6 +1,7 @@
 """The clock, the history, the warnings, the log and the callback of one solve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from time import perf_counter
 
 from minimaxipm._base.arrays import Vector
@@ -38,6 +39,15 @@ class Monitor:
         """Takes this much out of the present phase."""
         self.seconds[name] = self.seconds.get(name, 0.0) + seconds
         self._lap += seconds
+
+    @contextmanager
+    def quietly(self) -> Iterator[None]:
+        """For a solve that is one step of a larger method: its log needs print_level=3."""
+        log, self._log = self._log, Log(enabled=self._options.print_level >= 3)
+        try:
+            yield
+        finally:
+            self._log = log
 
     def note(self, text: str) -> None:
         self._log.note(text)
