@@ -1,27 +1,38 @@
 """Newton steps on the barrier problems, for as long as they get anywhere."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.hessians import HessianModel, hessian_model
-from minimaxipm._engines.ipm.barrier_rule import BarrierRule, Pace
-from minimaxipm._engines.ipm.correctors import Aim
+from minimaxipm._engines.ipm.barrier import Aim, BarrierRule, Pace
 from minimaxipm._engines.ipm.escape import lower_neighbour, without_barrier
-from minimaxipm._engines.ipm.line_search import LineSearch
-from minimaxipm._engines.ipm.restraint import Restraint
-from minimaxipm._engines.ipm.stall import StallWatch
-from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
+from minimaxipm._engines.ipm.line_search import AcceptedStep, LineSearch
+from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.solver import SingularSystem, unlogged
+from minimaxipm._model.optimality import LOOSEST_VIOLATION
 from minimaxipm._model.problem import Point, Problem
 from minimaxipm._options import Options
 
 _MOST_FOR_DENSE_BFGS = 200
+
+_ROUNDING = 1e-13
+_HORIZON = 1e5  # times the size of the first x
+_MOST_GROWTH, _MOST_SHIFTED_GROWTH = 1e4, 10.0  # of x in one step
+_BOLD_HALVINGS = 2
+_LEAST_DAMPING = 1e-4
+
+_MOST_IDLE_STEPS = 10
+_MOST_WANDERING_STEPS = 30
+_LEAST_GAIN = 1e-3
 
 
 class Advance(NamedTuple):
@@ -109,3 +120,86 @@ def _hessian_for(problem: Problem, name: str) -> HessianModel:
     if n > MOST_VARIABLES or (n > _MOST_FOR_DENSE_BFGS and is_sparse):
         return hessian_model(problem, "partitioned")
     return BfgsHessian(problem, shrinks=True)
+
+
+class Restraint:
+    """Keeps a Newton step within reason where the model's own curvature does not."""
+
+    def __init__(self, newton: NewtonSystem, tol: float) -> None:
+        self._newton, self._tol = newton, tol
+        self._horizon = 0.0
+        self.damping = 0.0  # the least shift of the next factorisation
+        # A shift δ on a level would let it fall by no more than 1/δ a step, whatever x does.
+        self.restrained: Vector = np.ones(newton.problem.n)
+        self.restrained[newton.problem.levels.variables] = 0.0
+
+    def stiffness(self, w: PrimalDual, mu: float) -> float:
+        """Curvature against rounding in ∇L, and against the barrier's push towards infinity."""
+        size, force = self._size(w), max(largest(w.point.gradient), largest(w.multipliers))
+        self._horizon = self._horizon or _HORIZON * size
+        return _ROUNDING * force / size + mu / self._horizon / self._horizon
+
+    def excess(self, w: PrimalDual, direction: Direction) -> float:
+        """The step's length over the most that is allowed."""
+        # Levels accept any x, so nothing else warns of a step whose length only a shift has set.
+        is_arbitrary = self._newton.solver.shift and self._newton.problem.levels.count
+        growth = _MOST_SHIFTED_GROWTH if is_arbitrary else _MOST_GROWTH
+        return largest(self.restrained * direction.x) / (growth * self._size(w))
+
+    def observe(self, w: PrimalDual, step: AcceptedStep, mu: float) -> None:
+        """Damps as Levenberg's method does: after too bold a step, or if only feasibility lacks."""
+        new, newton = step.w, self._newton
+        lacks_feasibility = largest(new.primal_residual) > self._tol
+        needs_damping = step.halvings >= _BOLD_HALVINGS or (
+            lacks_feasibility and largest(newton.dual_residual(new)) < self._tol
+        )
+        least = max(4 * newton.solver.shift, _LEAST_DAMPING / self._size(new))
+        self.damping = least if needs_damping else 0.0
+        if w.point.objective - new.point.objective > 2 * mu * len(w.gaps):
+            # It is the objective that pulls, and not the barrier that pushes.
+            self._horizon = max(self._horizon, 100 * self._size(new))
+
+    def _size(self, w: PrimalDual) -> float:
+        return max(1.0, largest(self.restrained * w.point.x))
+
+
+class StallWatch:
+    """Notices when steps are accepted and yet get nowhere."""
+
+    def __init__(self) -> None:
+        self._idle_steps = self._wandering_steps = 0
+        self._least_violation = self._least_size = np.inf
+
+    @property
+    def has_stalled(self) -> bool:
+        return (
+            self._idle_steps >= _MOST_IDLE_STEPS or self._wandering_steps >= _MOST_WANDERING_STEPS
+        )
+
+    def observe(self, w: PrimalDual, direction: Direction, step: AcceptedStep) -> None:
+        size = largest(direction.x)
+        if _is_jammed(w, direction, step.length):
+            self._idle_steps += 1
+        elif not step.is_negligible:
+            self._idle_steps, self._least_size = 0, np.inf
+        elif size < 0.9 * self._least_size:  # still converging, below what φ can show
+            self._least_size = size
+        else:
+            self._idle_steps += 1
+        # An infeasible model can trade objective against violation for ever.
+        violation = largest(step.w.primal_residual)
+        if violation < 0.9 * self._least_violation:
+            self._least_violation, self._wandering_steps = violation, 0
+        elif self._least_violation > LOOSEST_VIOLATION:
+            self._wandering_steps += 1
+
+
+def _is_jammed(w: PrimalDual, direction: Direction, length: float) -> bool:
+    """Whether even the linear model of the rows gains next to nothing from the step."""
+    residual = w.primal_residual
+    if largest(residual) <= LOOSEST_VIOLATION:
+        return False
+    change = w.point.jacobian.times(direction.x)
+    change[: w.slack_count] += direction.gaps[: w.slack_count]
+    left = np.linalg.norm(residual + length * change) / np.linalg.norm(residual)
+    return bool(left > 1 - _LEAST_GAIN)

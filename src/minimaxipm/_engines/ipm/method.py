@@ -1,11 +1,13 @@
 """The method as a whole: descend, and when that ends short of a minimum, mend the cause."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
-from minimaxipm._engines.ipm.barrier_rule import Pace
+from minimaxipm._engines.ipm.barrier import Pace
 from minimaxipm._engines.ipm.descent import Advance, Descent
-from minimaxipm._engines.ipm.options import IpmOptions
 from minimaxipm._engines.ipm.restoration import Restoration
 from minimaxipm._engines.ipm.start import cold_start, warm_start
 from minimaxipm._engines.primal_dual import PrimalDual
@@ -13,10 +15,18 @@ from minimaxipm._engines.protocol import Breakdown, Infeasible, Iterate
 from minimaxipm._model.optimality import violation
 from minimaxipm._model.problem import Point, Problem, Start
 from minimaxipm._model.start import COLD_MARGIN, inside
+from minimaxipm._options import NON_NEGATIVE, Options, option
 
 _MOST_FRESH_STARTS = 2
 _MU_AFTER_ESCAPE = 1e-4
 _MU_AFRESH = 0.1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class IpmOptions(Options):
+    mu_init: float = option(
+        0.0, "First barrier parameter; 0 derives it from the start.", within=NON_NEGATIVE
+    )
 
 
 def iterates(
