@@ -12,6 +12,9 @@ from minimaxipm._model.problem import Bounds, Point
 LOOSEST_VIOLATION = 1e-6
 LOOSEST_RESIDUAL = 1e-4
 
+ROUNDING = 2 * float(np.finfo(np.float64).eps)  # of a sum, as a share of the size of its terms
+_ZERO = 1e-20
+
 # The duality gap is a sum over all rows and variables, and is allowed this much more than each.
 _GAP_ALLOWANCE = 10.0
 # With exact Newton steps, relative slopes vanish at a minimum long before this matters.
@@ -35,6 +38,18 @@ class Residuals(NamedTuple):
 
     def within(self, tol: float) -> bool:
         return self.violation <= LOOSEST_VIOLATION and self.worst <= min(tol, LOOSEST_RESIDUAL)
+
+
+def allowed_gap(objective: float, terms: float, first_size: float, tol: float) -> float:
+    """How far from the optimum an optimal objective may be, in the user's units.
+
+    That is `tol` of itself, or else the rounding in it. `terms` is the size of what is summed to
+    make it: Σᵢ|yᵢ|·(Σⱼ|Jᵢⱼxⱼ| + |bound|) over the rows, and the same for the objective's own row.
+    Where the optimum is 0 and the terms vanish with it, as for x⁴, the floor is a tiny share of
+    the objective's size at the start. A start may be absurdly bad, so a size above 1 counts as 1.
+    """
+    floor = _ZERO * min(first_size or 1.0, 1.0)
+    return max(min(tol, LOOSEST_RESIDUAL) * abs(objective), ROUNDING * terms, floor)
 
 
 def residuals(point: Point, multipliers: Vector) -> Residuals:

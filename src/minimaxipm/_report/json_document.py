@@ -33,6 +33,7 @@ def _fields(result: Result) -> dict[str, object]:
         "reason": result.reason,
         "warnings": list(result.warnings),
         "objective": _scalar(result.fun),
+        "gap": _scalar(result.gap),
         "iterations": result.nit,
         "residuals": {
             "violation": _scalar(result.violation),

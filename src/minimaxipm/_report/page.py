@@ -49,6 +49,7 @@ def _header(result: Result, title: str) -> Markup:
         "Objective": _number(result.fun, ".10g"),
         "Iterations": f"{result.nit:,}",
         "Time": f"{sum(result.seconds.values()):.2f} s",
+        "Gap": _number(result.gap, ".1e"),
         "Violation": _number(result.violation, ".1e"),
         "Stationarity": _number(result.stationarity, ".1e"),
         "Complementarity": _number(result.complementarity, ".1e"),

@@ -17,6 +17,7 @@ def summary(result: Result) -> list[str]:
         f"Status       {result.status}",
         *([f"             {result.reason}"] if result.reason else []),
         f"Objective    {result.fun:.12g}",
+        *([f"Gap          {result.gap:.1e}"] if np.isfinite(result.gap) else []),
         f"Iterations   {result.nit}, in {sum(result.seconds.values()):.2f} s",
         f"Residuals    violation {result.violation:.1e}, stationarity {result.stationarity:.1e}, "
         f"complementarity {result.complementarity:.1e}",
