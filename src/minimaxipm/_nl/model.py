@@ -43,3 +43,4 @@ class NlFile(NamedTuple):
     dual_start: Vector | None  # with AMPL's signs
     integer_count: int
     unsupported: tuple[str, ...]  # features that `model` leaves out, so it must not be solved
+    uncertain: Indices  # the variables whose suffix of that name is not 0

@@ -77,6 +77,7 @@ def _contents(segments: Segments, header: Header, objno: int) -> NlFile:
         dual_start=dual_start,
         integer_count=header.integer_count,
         unsupported=(*(name for name, present in features.items() if present), *operators),
+        uncertain=np.flatnonzero(suffixes.get("uncertain", ())),
     )
 
 
