@@ -88,6 +88,7 @@ class Result:
     failed_starts: Sequence[FailedStart] = ()
 
     _multipliers: Vector  # of the lifted model, for a warm start
+    _whole_x: Vector | None = None  # with the variables that only the solver needs
 
     @property
     def success(self) -> bool:

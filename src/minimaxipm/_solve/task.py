@@ -64,6 +64,7 @@ class SmoothTask(NamedTuple):
             complementarity=residuals.complementarity,
             counts=meter.counts,
             _multipliers=multipliers,
+            _whole_x=point.x,
         )
 
     def _outcome(self, nlp: Nlp, start: Start, options: Options, monitor: Monitor) -> Outcome:
