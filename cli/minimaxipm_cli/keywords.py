@@ -8,6 +8,7 @@ from minimaxipm import InputError, describe_options
 DEFAULTS = {"print_level": "2", "wantsol": "1"}
 
 WRITE_SOL, PRINT_PRIMALS, PRINT_DUALS, OMIT_MESSAGE = 1, 2, 4, 8
+_NOT_OPTIONS = ("path", "sol_file", "callback", "executor")  # but arguments of solve_nl
 _WANTSOL_ALLOWED = "an integer in [0, 15]"
 _WANTSOL_HELP = (
     "The command only, without -AMPL. A sum of: 1 write the .sol file, 2 print the variables, "
@@ -41,17 +42,20 @@ def find(name: str) -> Keyword | None:
     return next((each for each in keywords() if name.lower() in each.names), None)
 
 
-def nearest(name: str) -> str:
-    from difflib import get_close_matches
-
-    names = {name for each in keywords() for name in each.names}
-    return get_close_matches(name.lower(), names, n=1, cutoff=0.0)[0]
+def undeclared(name: str) -> Keyword:
+    """A name that the library will take for one of Ipopt's, or else refuse."""
+    if name.lower() in _NOT_OPTIONS:
+        raise InputError(f"unknown option {name!r}; `minimaxipm -=` lists the options")
+    is_file_name = name.lower().endswith(("file_name", "lib"))
+    return Keyword((name.lower(),), "" if is_file_name else "no", "", "", is_switch=True)
 
 
 def current_value(name: str, settings: Mapping[str, str]) -> str:
     """What was set, or else the default under the engine chosen so far."""
     engine = settings.get("engine", "").lower()
     declared = [each for each in keywords() if name in each.names]
+    if not declared:
+        raise InputError(f"cannot show {name!r}: `minimaxipm -=` lists the options that can be")
     keyword = next((each for each in declared if each.engine == engine), declared[0])
     return {**DEFAULTS, **settings}.get(name, keyword.default)
 

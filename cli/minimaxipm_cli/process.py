@@ -1,13 +1,16 @@
-"""Signals and standard streams, set up so that neither can cost a solve its answer."""
+"""Sets up the process: signals and streams that cannot cost a solve its answer, and few imports."""
 
 import contextlib
 import io
 import signal
 import sys
+from importlib import import_module
 from time import monotonic
+from types import ModuleType
 
 # timeout(1) signals the process and then its group, which is one request and not two.
 _SAME_REQUEST_SECONDS = 0.1
+_UNUSED_IN_NUMPY = ("f2py", "ma", "polynomial", "random", "testing")
 
 _first_signal_at: float | None = None
 
@@ -54,3 +57,21 @@ class _TolerantStream(io.TextIOWrapper):
     def flush(self) -> None:
         with contextlib.suppress(OSError):
             super().flush()
+
+
+def defer_unused_imports() -> None:
+    """Keep SciPy from importing the parts of NumPy that no solve uses.
+
+    `scipy.sparse` looks at every public name of NumPy, which loads its Fortran wrapper, its test
+    tools and more. That is over half of the time it takes to import.
+    """
+    names = vars(import_module("numpy"))
+    for name in _UNUSED_IN_NUMPY:
+        names.setdefault(name, _Deferred(f"numpy.{name}"))
+
+
+class _Deferred(ModuleType):
+    """Stands in for a module until something is asked of it."""
+
+    def __getattr__(self, attribute: str) -> object:
+        return getattr(import_module(self.__name__), attribute)

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING
 
 from minimaxipm import InputError, __version__
 from minimaxipm_cli import keywords
-from minimaxipm_cli.imports import defer_unused_imports
-from minimaxipm_cli.process import stop_requested
+from minimaxipm_cli.process import defer_unused_imports, stop_requested
 from minimaxipm_cli.words import settings_in
 
 if TYPE_CHECKING:
@@ -23,7 +22,8 @@ def solve(
     stub: str, words: Sequence[str], *, sol_file: str | None, force_sol: bool, echo: bool
 ) -> None:
     nl_file = _nl_file(stub)
-    for_client = bool(words) and words[0] == "-AMPL"
+    for_client = bool(words) and words[0].startswith("-AMPL")
+    echo = echo and not (for_client and words[0].startswith("-AMPLln"))  # as in ASL
     writes_sol = for_client or force_sol or sol_file is not None
     sol_file = f"{stub.removesuffix('.nl')}.sol" if sol_file is None else sol_file
     has_model = os.path.exists(nl_file)

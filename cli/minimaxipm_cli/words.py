@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from minimaxipm import InputError
-from minimaxipm_cli.keywords import Keyword, find, nearest
+from minimaxipm_cli.keywords import Keyword, find, undeclared
 
 _NAME = re.compile(r"([^\s=]*)\s*(=?)\s*")
 _SETTING = re.compile(r"\w+\s*=")
@@ -34,13 +34,11 @@ def settings_in(text: str, *, is_argument: bool) -> Iterator[tuple[str, str]]:
 def _keyword(name: str, text: str) -> Keyword:
     if not name:
         raise InputError(f"no option is named in {text!r}: write NAME=VALUE, with no spaces")
-    if name == "-AMPL":
-        raise InputError("-AMPL must come directly after the stub")
+    if name.startswith("-AMPL"):
+        raise InputError(f"{name} must come directly after the stub")
     if name.startswith("-"):
         raise InputError(f"{name} follows the stub, where only options as NAME=VALUE can be")
-    if keyword := find(name):
-        return keyword
-    raise InputError(f"unknown option {name!r}; the nearest is {nearest(name)!r}")
+    return find(name) or undeclared(name)
 
 
 def _starts_with_value(text: str, keyword: Keyword) -> bool:

@@ -58,12 +58,22 @@ class Options:
     tol: float = option(
         1e-8, "Bound on violation, stationarity and complementarity at an optimum.", within=FRACTION
     )
-    max_iter: int = option(3000, "Most Newton or QP steps, in all phases.", within=NON_NEGATIVE)
+    constr_viol_tol: float = option(
+        math.inf,
+        "A further bound at an optimum: on the violation of any constraint, in its own units.",
+        within=Interval(0, brackets="(]"),
+    )
+    max_iter: int = option(
+        3000, "Most Newton or QP steps, in all phases.", within=NON_NEGATIVE, aliases=("maxit",)
+    )
     max_time: float = option(
         math.inf,
         "Most seconds of wall-clock time.",
         within=Interval(0, brackets="[]"),
-        aliases=("max_wall_time", "max_cpu_time"),
+        aliases=("max_wall_time",),
+    )
+    max_cpu_time: float = option(
+        math.inf, "Most seconds of this process's CPU time.", within=Interval(0, brackets="[]")
     )
     derivatives: str = option(
         "auto", "The evaluator of an .nl model.", choices=("auto", "asl", "numpy")
@@ -93,6 +103,9 @@ class Options:
         0,
         "0 prints nothing, 1 a summary, 2 an iteration log too. The command's default is 2.",
         within=NON_NEGATIVE,
+        aliases=("outlev",),
     )
+    output_file: str = option("", "Write the log and the summary here, whatever print_level is.")
+    file_append: bool = option(False, "Add to output_file, and do not replace it.")
     json: str = option("", "Write the result to this file as JSON.")
     report: str = option("", "Write a report to this file as HTML.")

@@ -47,7 +47,7 @@ _ADVICE = {
     Status.INFEASIBLE: "Check the constraints, or try other starts with multistart=N.",
     Status.UNBOUNDED: "The objective keeps improving. Look for a missing bound or constraint.",
     Status.ITERATION_LIMIT: "This is the best point so far. Raise max_iter to go on.",
-    Status.TIME_LIMIT: "This is the best point so far. Raise max_time to go on.",
+    Status.TIME_LIMIT: "This is the best point so far. Raise max_time or max_cpu_time to go on.",
     Status.INTERRUPTED: "This is the best point so far.",
     Status.FAILED: "See the log, then try another start, other units or a smaller model.",
     Status.EVALUATION_ERROR: "Give a start, or bounds, within the function's domain.",

@@ -1,15 +1,19 @@
 """From given options to checked ones, and the descriptions that derive from their declarations."""
 
+import json
 import math
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from minimaxipm import InputError, describe_options
+from minimaxipm import InputError, describe_options, minimax
+from minimaxipm._api.ipopt_options import IPOPT_NAMES
 from minimaxipm._api.settings import parse_options
 from minimaxipm._options import Options
 from scripts import options_page
+
+STORED = Path(__file__).with_name("stored")
 
 
 @pytest.mark.parametrize(
@@ -61,7 +65,7 @@ def test_a_bad_value_is_told_what_is_allowed(name, given):
 
 
 def test_the_last_of_an_options_spellings_wins():
-    assert parse_options({"MAX_TIME": 1, "max_cpu_time": 2}).max_time == 2
+    assert parse_options({"MAX_TIME": 1, "max_wall_time": 2}).max_time == 2
     assert parse_options({"max_time": 1, "max_wall_time": 2, "Max_Time": 3}).max_time == 3
 
 
@@ -70,9 +74,15 @@ def test_a_misspelt_option_is_told_the_nearest():
         parse_options({"maxiter": 1})
 
 
+@pytest.mark.parametrize("name", ["x_scale", "method", "disp", "bound_nudge_factor"])
+def test_a_name_that_is_like_none_is_offered_none(name):
+    with pytest.raises(InputError, match=f"unknown option '{name}'; `minimaxipm -=` lists"):
+        parse_options({name: 1})
+
+
 def test_another_engines_option_is_told_its_engine():
     described = list(describe_options())
-    known = {option.name for option in described if option.engine in (None, "ipm")}
+    known = {option.name for option in described if option.engine in (None, "ipm")} | IPOPT_NAMES
     foreign = next(option for option in described if option.name not in known)
     with pytest.raises(InputError, match=f"belongs to engine={foreign.engine}.*not to engine=ipm"):
         parse_options({foreign.name: foreign.default})
@@ -87,6 +97,15 @@ def test_every_described_default_is_the_real_one_and_is_allowed():
         for name in (option.name, *option.aliases):
             parsed = parse_options({**engine, name: str(option.default)})
             assert getattr(parsed, option.name) == option.default
+
+
+@pytest.mark.parametrize("stored", sorted(STORED.glob("*.json")), ids=lambda path: path.stem)
+def test_the_options_in_a_result_of_version_0_1_0_repeat_its_solve(stored):
+    document = json.loads(stored.read_text(encoding="utf-8"))
+    options = {**document["options"], "json": None}
+    result = minimax(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [7.0], **options)
+    assert (result.options["engine"], result.success) == (stored.stem, True)
+    assert result.fun == pytest.approx(1, abs=1e-5)
 
 
 def test_the_options_page_is_up_to_date():

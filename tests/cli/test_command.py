@@ -47,6 +47,22 @@ def test_a_client_gets_the_log_and_a_sol_file_but_no_message(run):
     assert "_svar" not in out
 
 
+@pytest.mark.parametrize(("word", "echo"), [("-AMPLln", ""), ("-AMPLls", "print_level=0\n")])
+def test_the_longer_forms_of_the_ampl_flag_are_taken(run, word, echo):
+    assert run("model", word, "print_level=0") == (0, echo, "")
+    assert read_sol("model.sol").primals == pytest.approx([1, 1])
+
+
+def test_ipopts_options_are_taken_with_one_warning(run):
+    words = ["linear_solver=ma57", "hsllib=/my libs/hsl.so", "hessian_approximation=limited-memory"]
+    code, out, _ = run("model", "-AMPL", *words, "outlev=0", "output_file=my log.txt")
+    sol = read_sol("model.sol")
+    assert (code, sol.solve_code, "iter " in out) == (0, 0, False)
+    assert sol.message.count("Warning") == 1
+    assert sol.message.endswith("no effect here: linear_solver=ma57, hsllib")
+    assert "iter " in Path("my log.txt").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     ("arguments", "written"),
     [
@@ -134,6 +150,9 @@ def test_a_bad_call_is_refused_before_any_solve(run, folder, arguments, complain
     [
         ("tol=-1", "option tol must be"),
         ("max_itr=1", "the nearest is 'max_iter'"),
+        ("tol=1e-3 max_itr 5", "the nearest is 'max_iter'"),
+        ("warm_strat", "the nearest is 'warm_start'"),
+        ("wantsoll=1", "the nearest is 'wantsol'"),
         ("wantsol=16", "option wantsol must be"),
         ("json='", "no closing"),
         ("objno=2", "has 1 objective"),

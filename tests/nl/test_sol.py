@@ -14,8 +14,8 @@ DUALS = np.array([1e300, 0, -2, np.pi, 7])
 
 @pytest.fixture
 def written(tmp_path):
-    def write(first_line="g3 1 1 0", **changes):
-        header = read_content(tmp_path, SAMPLE.replace("g3 1 1 0", first_line)).header
+    def write(first_line="g3 1 1 0", sample=SAMPLE, **changes):
+        header = read_content(tmp_path, sample.replace("g3 1 1 0", first_line)).header
         answer = {"message": "done", "code": 0, "objno": 1, "primals": PRIMALS, "duals": DUALS}
         write_sol(tmp_path / "model.sol", header, **{"variable_suffixes": {}, **answer, **changes})
         return tmp_path / "model.sol"
@@ -35,13 +35,27 @@ def test_both_of_pyomos_readers_get_the_exact_values(written):
     data = parsed(path)
     assert (data.primals, data.duals) == (PRIMALS.tolist(), DUALS.tolist())
     assert (data.objno, data.solve_code) == (1, 100)
-    assert data.var_suffixes == {"low": {1: 0.3}, "high": dict(enumerate(-PRIMALS))}
+    assert data.var_suffixes == {"none": {}, "low": {1: 0.3}, "high": dict(enumerate(-PRIMALS))}
 
     results = ResultsReader_sol()(str(path), suffixes=["dual", "low", "high"])
     solution = results.solution(0)
     assert results.solver.id == 100
     assert solution.variable["v1"] == {"Value": -1 / 3, "low": 0.3, "high": 1 / 3}
     assert [solution.constraint[f"c{i}"]["Dual"] for i in range(5)] == DUALS.tolist()
+
+
+def test_the_zeros_of_a_suffix_are_written_where_they_are_stated(written):
+    path = written(variable_suffixes={"low": np.array([0, 0.3, 0])}, stated=np.arange(3) == 2)
+    assert parsed(path).var_suffixes == {"low": {1: 0.3, 2: 0.0}}
+
+
+@pytest.mark.parametrize("line", [" 0 1 0 0", " 0 1 0 2", " 0 1"])
+@pytest.mark.parametrize(("objno", "end"), [(1, []), (2, ["objno 1"])])
+def test_code_and_suffixes_follow_only_if_the_header_asks(written, line, objno, end):
+    sample = SAMPLE.replace("\n 0 1 0 1\n", f"\n{line}\n")
+    path = written(sample=sample, objno=objno, variable_suffixes={"low": PRIMALS})
+    last = path.read_text().splitlines()[-3 - len(end) :]
+    assert (list(map(float, last[:3])), last[3:]) == (PRIMALS.tolist(), end)
 
 
 def test_a_failure_has_the_counts_but_no_values(written):

@@ -10,9 +10,9 @@ from minimaxipm._api.settings import parse_options
 from minimaxipm._base.errors import InputError
 from minimaxipm._model.problem import Start
 from minimaxipm._options import Options
-from minimaxipm._report.terminal import show
+from minimaxipm._report.terminal import Log, start_log_file
 from minimaxipm._result import Result
-from minimaxipm._solve.monitor import Monitor
+from minimaxipm._solve.monitor import Callback, Monitor
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -20,18 +20,25 @@ if TYPE_CHECKING:
     from minimaxipm._multistart.job import Task
 
 
-def prepare(given: Mapping[str, object]) -> "tuple[Options, Result | None, Executor | None]":
-    """The checked options, the earlier result if `warm_start` was given one, and the executor."""
+def prepare(
+    given: Mapping[str, object], callback: Callback | None
+) -> "tuple[Options, Monitor, Result | None, Executor | None]":
+    """The checked options, a monitor, the earlier result if `warm_start` is one, the executor."""
     plain = dict(given)
     executor, earlier = _checked_executor(plain.pop("executor", None)), plain.get("warm_start")
     if isinstance(earlier, Result):
         plain["warm_start"] = True
-    options = parse_options(plain)
+    warnings: list[str] = []
+    options = parse_options(plain, warnings.append)
     if options.json or options.report:
         from minimaxipm._report.files import check_files
 
         check_files(options)
-    return options, earlier if isinstance(earlier, Result) else None, executor
+    if options.output_file:
+        start_log_file(options.output_file, append=options.file_append)
+    monitor = Monitor(options, callback)
+    monitor.warnings += warnings
+    return options, monitor, earlier if isinstance(earlier, Result) else None, executor
 
 
 def _checked_executor(given: object) -> "Executor | None":
@@ -79,8 +86,8 @@ def deliver(result: Result, options: Options) -> Result:
         from minimaxipm._report.files import write_files
 
         result = replace(result, warnings=(*result.warnings, *write_files(result, options)))
-    if options.print_level >= 1:
+    if options.print_level >= 1 or options.output_file:
         from minimaxipm._report.summary import summary
 
-        show(*summary(result))
+        Log(options.print_level >= 1, options.output_file).note(*summary(result))
     return result

@@ -1,19 +1,23 @@
 """From what a user typed or passed to the chosen engine's checked options."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
+from functools import cache
 from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
 
+from minimaxipm._api.ipopt_options import IPOPT_NAMES, translated, with_option_file
 from minimaxipm._base.errors import InputError
 from minimaxipm._engines import load_engine
 from minimaxipm._options import ENGINE_NAMES, Declaration, Options
 
 Value = bool | int | float | str
 
+# By difflib's measure, one wrong letter in five is still alike.
+_LEAST_LIKENESS = 0.8
 _TRUTH = dict.fromkeys(("1", "yes", "true", "on"), True) | dict.fromkeys(
     ("0", "no", "false", "off"), False
 )
@@ -48,7 +52,8 @@ class Setting(NamedTuple):
         return kinds[type(self.default)] + (f" in {within}" if within else "")
 
 
-def settings_of(kind: type[Options]) -> dict[str, Setting]:
+@cache
+def settings_of(kind: type[Options]) -> Mapping[str, Setting]:
     """The options of a class, by name and by alias."""
     settings: dict[str, Setting] = {}
     for field in fields(kind):
@@ -58,15 +63,22 @@ def settings_of(kind: type[Options]) -> dict[str, Setting]:
     return settings
 
 
-def parse_options(given: Mapping[str, object]) -> Options:
+def parse_options(
+    given: Mapping[str, object], warn: Callable[[str], object] = lambda _: None
+) -> Options:
     """Names ignore case, values may be text, None stands for the default, and the last one wins."""
-    pairs = [(name.lower(), value) for name, value in given.items() if value is not None]
+    pairs = with_option_file(
+        [(name.lower(), value) for name, value in given.items() if value is not None]
+    )
     engine = str(settings_of(Options)["engine"].checked(dict(pairs).get("engine", Options.engine)))
     kind = load_engine(engine).options
     settings = settings_of(kind)
+    pairs, ignored = translated(pairs, settings)
     for name, _ in pairs:
         if name not in settings:
             raise InputError(_unknown_option(name, engine))
+    if ignored:
+        warn(f"these options of Ipopt's have no effect here: {', '.join(ignored)}")
     values = {settings[name].name: settings[name].checked(value) for name, value in pairs}
     return kind(**values)  # type: ignore[arg-type]
 
@@ -95,5 +107,7 @@ def _unknown_option(name: str, engine: str) -> str:
     owners = [each for each in ENGINE_NAMES if name in settings_of(load_engine(each).options)]
     if owners:
         return f"option {name} belongs to engine={' or '.join(owners)}, not to engine={engine}"
-    nearest = get_close_matches(name, settings_of(load_engine(engine).options), n=1, cutoff=0.0)
-    return f"unknown option {name!r}; the nearest is {nearest[0]!r}"
+    names = {*settings_of(load_engine(engine).options), *IPOPT_NAMES}
+    if nearest := get_close_matches(name, names, n=1, cutoff=_LEAST_LIKENESS):
+        return f"unknown option {name!r}; the nearest is {nearest[0]!r}"
+    return f"unknown option {name!r}; `minimaxipm -=` lists the options"

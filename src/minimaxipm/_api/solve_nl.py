@@ -48,8 +48,7 @@ def solve_nl(
         if os.path.isfile(sol_file):  # noqa: PTH113
             with contextlib.suppress(OSError):
                 os.remove(sol_file)  # noqa: PTH107
-    settings, earlier, executor = prepare(options)
-    monitor = Monitor(settings, callback)
+    settings, monitor, earlier, executor = prepare(options, callback)
     file = read_nl(path, settings.objno)
     model = file.model
     names = read_names(
@@ -117,4 +116,5 @@ def _answer(path: FilePath, file: NlFile, result: Result, options: Options) -> N
         primals=result.x,
         duals=np.nan_to_num(result.duals),
         variable_suffixes={name: np.nan_to_num(duals) for name, duals in bound_duals.items()},
+        stated=np.isfinite(file.model.lower) | np.isfinite(file.model.upper),
     )

@@ -28,6 +28,7 @@ class Header(NamedTuple):
     gradient_size: int
     form: str  # g for text; b, z or h for the binary forms
     byte_order: str
+    wants_suffixes: bool  # and the result code, in the .sol file
 
 
 def read_header(data: bytes) -> tuple[Header, int]:
@@ -71,6 +72,7 @@ def read_header(data: bytes) -> tuple[Header, int]:
         gradient_size=nonzeros[1],
         form=form,
         byte_order="=" if form == "g" else _BYTE_ORDERS[details[2]],
+        wants_suffixes=bool(details[3] & 1),
     )
     return header, end
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector
+from minimaxipm._base.arrays import Mask, Vector
 from minimaxipm._base.files import write_whole
 from minimaxipm._nl.header import Header
 
@@ -27,8 +27,12 @@ def write_sol(
     primals: Vector | None,
     duals: Vector | None,
     variable_suffixes: Mapping[str, Vector],
+    stated: Mask | None = None,
 ) -> None:
-    """Answer the .nl file that had this header. `objno` counts from 1, with 0 for none."""
+    """Answer the .nl file that had this header. `objno` counts from 1, with 0 for none.
+
+    A suffix's zeros are left out, except for the variables that are `stated`.
+    """
     options = header.options + _USUAL_OPTIONS[len(header.options) :]
     tolerance = [] if header.bound_tolerance is None else [header.bound_tolerance]
     dual_values = _listed(duals, header.constraint_count)
@@ -46,13 +50,14 @@ def write_sol(
         *tolerance,
     ]
     values = (*dual_values, *primal_values)
-    parts = [
-        *(f"{line}\n" for line in lines),
-        _REAL * len(values) % values,
+    parts = [*(f"{line}\n" for line in lines), _REAL * len(values) % values]
+    # A client that asks for nothing more, as CasADi does, takes the last lines for the answer.
+    if header.wants_suffixes:
         # JuMP takes no index but 0, so that also stands for no objective.
-        f"objno {max(objno - 1, 0)} {code}\n",
-        *(_suffix(name, vector) for name, vector in variable_suffixes.items()),
-    ]
+        parts.append(f"objno {max(objno - 1, 0)} {code}\n")
+        parts += (_suffix(name, vector, stated) for name, vector in variable_suffixes.items())
+    elif objno > 1:
+        parts.append(f"objno {objno - 1}\n")
     write_whole(path, "".join(parts))
 
 
@@ -68,10 +73,8 @@ def _message_line(line: str) -> str:
     return line if len(line) % _ASL_PIECE else f"{line} "
 
 
-def _suffix(name: str, values: Vector) -> str:
-    indices = values.nonzero()[0]
-    if not len(indices):
-        return ""
+def _suffix(name: str, values: Vector, stated: Mask | None) -> str:
+    indices = np.flatnonzero(values if stated is None else stated | (values != 0))
     pairs = np.empty((len(indices), 2), dtype=object)
     pairs[:, 0], pairs[:, 1] = indices, values[indices]
     head = f"suffix {_REAL_VALUES_ON_VARIABLES} {len(indices)} {len(name) + 1} 0 0\n{name}\n"

@@ -6,7 +6,11 @@ Printing must not cost a solve its answer, nor let a model's names control the t
 import contextlib
 import os
 import sys
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, TextIO
+
+from minimaxipm._base.errors import InputError
 
 if TYPE_CHECKING:
     from minimaxipm._result import Record
@@ -15,18 +19,30 @@ _ROWS_PER_HEADING = 25
 _COLUMN_WIDTH = 9
 _BAR_WIDTH = 24
 
+# What stands in for standard output. Replacing sys.stdout would reach every thread.
+_streams: ContextVar[Sequence[TextIO]] = ContextVar("streams")
+
 
 class Log:
-    def __init__(self, *, enabled: bool) -> None:
-        self._enabled = enabled
+    """Goes to standard output if it is shown, and to the end of a file if one is named."""
+
+    def __init__(self, is_shown: bool, file: str) -> None:
+        self._is_shown, self._file = is_shown, file
         self._rows = 0
 
-    def note(self, text: str) -> None:
-        if self._enabled:
-            show(text)
+    def note(self, *lines: str) -> None:
+        if not (self._is_shown or self._file):
+            return
+        text = "".join(f"{printable(line)}\n" for line in lines)
+        if self._is_shown:
+            for stream in _streams.get([sys.stdout]):
+                write(stream, text)
+        if self._file:
+            with contextlib.suppress(OSError), open(self._file, "a", encoding="utf-8") as file:  # noqa: PTH123
+                file.write(text)
 
     def row(self, record: "Record") -> None:
-        if not self._enabled:
+        if not (self._is_shown or self._file):
             return
         cells = {
             "violation": record.violation,
@@ -45,6 +61,23 @@ def _cell(value: float | str) -> str:
     return (
         f"{value:{_COLUMN_WIDTH}.2e}" if isinstance(value, float) else f"{value:>{_COLUMN_WIDTH}}"
     )
+
+
+def start_log_file(path: str, *, append: bool) -> None:
+    try:
+        open(path, "ab" if append else "wb").close()  # noqa: PTH123
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot write {path}: {getattr(error, 'strerror', error)}") from None
+
+
+@contextlib.contextmanager
+def printing_to(streams: Sequence[TextIO]) -> Iterator[None]:
+    """Sends the logs that this thread shows to these streams."""
+    token = _streams.set(streams)
+    try:
+        yield
+    finally:
+        _streams.reset(token)
 
 
 class ProgressBar:
@@ -82,10 +115,6 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
-def show(*lines: str) -> None:
-    write(sys.stdout, "".join(f"{printable(line)}\n" for line in lines))
 
 
 def write(stream: TextIO | None, text: str) -> None:

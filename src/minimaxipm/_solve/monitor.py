@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from time import perf_counter
+from time import perf_counter, process_time
 
 from minimaxipm._base.arrays import Vector
 from minimaxipm._options import Options
@@ -20,12 +20,17 @@ class Monitor:
         self.seconds: dict[str, float] = {}
         self.callback = callback
         self._options = options
-        self._log = Log(enabled=options.print_level >= 2)
+        self._log = Log(options.print_level >= 2, options.output_file)
         self._began = self._lap = perf_counter()
+        self._cpu_deadline = process_time() + options.max_cpu_time
 
     @property
     def elapsed(self) -> float:
         return perf_counter() - self._began
+
+    @property
+    def is_out_of_time(self) -> bool:
+        return self.elapsed >= self._options.max_time or process_time() >= self._cpu_deadline
 
     @property
     def nit(self) -> int:
@@ -43,7 +48,8 @@ class Monitor:
     @contextmanager
     def quietly(self) -> Iterator[None]:
         """For a solve that is one step of a larger method: its log needs print_level=3."""
-        log, self._log = self._log, Log(enabled=self._options.print_level >= 3)
+        log, is_shown = self._log, self._options.print_level >= 3
+        self._log = Log(is_shown, self._options.output_file if is_shown else "")
         try:
             yield
         finally:
@@ -66,7 +72,7 @@ class Monitor:
                 return Status.INTERRUPTED
         if record.nit >= self._options.max_iter:
             return Status.ITERATION_LIMIT
-        return Status.TIME_LIMIT if self.elapsed >= self._options.max_time else None
+        return Status.TIME_LIMIT if self.is_out_of_time else None
 
 
 def asks_to_stop(callback: Callback, progress: Progress) -> bool:

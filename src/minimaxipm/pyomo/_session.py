@@ -1,7 +1,6 @@
 """What both of Pyomo's interfaces do: write the model, solve it, and remember the result."""
 
 import contextlib
-import io
 import logging
 import os
 import sys
@@ -19,6 +18,7 @@ from minimaxipm._base import __version__
 from minimaxipm._base.errors import InputError
 from minimaxipm._base.files import write_whole
 from minimaxipm._options import Options
+from minimaxipm._report.terminal import printing_to
 from minimaxipm._result import Result
 
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])
@@ -66,7 +66,10 @@ class Session:
             written = _write(model, path, writer_options)
             if _is_on(options.get("warm_start")) and self._is_at_last_result(written):
                 options["warm_start"] = self._last
-            with _printing_to(logs), _importing_from(written.external_function_libraries):
+            with (
+                printing_to(logs or [sys.stdout]),
+                _importing_from(written.external_function_libraries),
+            ):
                 self._last = result = solve_nl(path, **options)
         for warning in result.warnings:
             _logger.warning("minimaxipm: %s", warning)
@@ -118,25 +121,6 @@ def _folder(keep_in: str | None) -> contextlib.AbstractContextManager[str]:
         return tempfile.TemporaryDirectory(prefix="minimaxipm-")
     Path(keep_in).mkdir(parents=True, exist_ok=True)
     return contextlib.nullcontext(keep_in)
-
-
-def _printing_to(logs: Sequence[TextIO]) -> contextlib.AbstractContextManager[object]:
-    # Redirection reaches every thread, so the usual cases do without.
-    if all(log is sys.stdout for log in logs):
-        return contextlib.nullcontext()
-    return contextlib.redirect_stdout(_Tee(logs))
-
-
-class _Tee(io.TextIOBase):
-    def __init__(self, logs: Sequence[TextIO]) -> None:
-        self._logs = logs
-
-    def write(self, text: str) -> int:
-        for log in self._logs:
-            log.write(text)
-            if text.endswith("\n"):
-                log.flush()
-        return len(text)
 
 
 @contextlib.contextmanager

@@ -19,7 +19,7 @@ from minimaxipm._evaluators.callables.boundary import call_user, with_user_error
 from minimaxipm._model.problem import Start
 from minimaxipm._options import Options
 from minimaxipm._result import Progress, Result
-from minimaxipm._solve.monitor import Callback, Monitor
+from minimaxipm._solve.monitor import Callback
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -62,7 +62,7 @@ def minimax(
     an option that cannot be used raises `InputError`; a problem that cannot be solved gives a
     `Result` that says why. What your functions raise passes through.
     """
-    settings, earlier, executor = prepare(options)
+    settings, monitor, earlier, executor = prepare(options, callback and partial(_notify, callback))
     if not (callback is None or callable(callback)):
         raise InputError(f"callback must be callable or None, not {callback!r:.60}")
     function = arguments.user_function("", fun, jac, hess, args)
@@ -74,7 +74,6 @@ def minimax(
 
     named = {name.lower() for name, value in options.items() if value is not None}
     settings = _suited(settings, named, statement)
-    monitor = Monitor(settings, callback and partial(_notify, callback))
     if hess is not None and "hessian" not in named and (owner := _without_hessian(statement)):
         monitor.warn(f"{owner}hess is missing, so that of fun was not used")
     if any(np.any(getattr(each, "keep_feasible", False)) for each in listed):

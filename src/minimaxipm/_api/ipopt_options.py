@@ -1,0 +1,131 @@
+"""Ipopt's options, which scripts and frameworks pass as a matter of course. The names are 3.14's.
+
+Those that we have under the same name, such as `constr_viol_tol`, are declared with our own.
+"""
+
+import os
+from collections.abc import Container, Iterable
+
+from minimaxipm._base.errors import InputError
+
+Pair = tuple[str, object]
+
+# Ipopt's name, then ours and our value for each of Ipopt's.
+_COUNTERPARTS: dict[str, tuple[str, dict[str, object]]] = {
+    "hessian_approximation": ("hessian", {"exact": "exact", "limited-memory": "bfgs"}),
+    "derivative_test": (
+        "check_derivatives",
+        {"none": False, "first-order": True, "second-order": True, "only-second-order": True},
+    ),
+}
+_LINEAR_SOLVERS = (
+    *("ma27", "ma57", "ma77", "ma86", "ma97"),
+    *("mumps", "pardiso", "pardisomkl", "spral", "wsmp", "custom"),
+)
+# Each linear solver's options vary with its version, and `resto.` prefixes any other option.
+_FAMILIES = (*(f"{solver}_" for solver in _LINEAR_SOLVERS), "resto.")
+_WITHOUT_EFFECT = """
+    accept_after_max_steps accept_every_trial_step acceptable_compl_inf_tol
+    acceptable_constr_viol_tol acceptable_dual_inf_tol acceptable_iter acceptable_obj_change_tol
+    acceptable_tol adaptive_mu_globalization adaptive_mu_kkt_norm_type adaptive_mu_kkterror_red_fact
+    adaptive_mu_kkterror_red_iters adaptive_mu_monotone_init_factor
+    adaptive_mu_restore_previous_iterate alpha_for_y alpha_for_y_tol alpha_min_frac alpha_red_factor
+    barrier_tol_factor bound_frac bound_mult_init_method bound_mult_init_val
+    bound_mult_reset_threshold bound_push bound_relax_factor check_derivatives_for_naninf
+    compl_inf_tol constr_mult_init_max constr_mult_reset_threshold constraint_violation_norm_type
+    corrector_compl_avrg_red_fact corrector_type delta dependency_detection_with_rhs
+    dependency_detector derivative_test_first_index derivative_test_perturbation
+    derivative_test_print_all derivative_test_tol diverging_iterates_tol dual_inf_tol eta_phi
+    evaluate_orig_obj_at_resto_trial expect_infeasible_problem expect_infeasible_problem_ctol
+    expect_infeasible_problem_ytol fast_step_computation file_print_level filter_margin_fact
+    filter_max_margin filter_reset_trigger findiff_perturbation first_hessian_perturbation
+    fixed_mu_oracle fixed_variable_treatment gamma_phi gamma_theta grad_f_constant
+    gradient_approximation halt_on_ampl_error hessian_approximation_space hessian_constant
+    honor_original_bounds hsllib inf_pr_output jac_c_constant jac_d_constant jacobian_approximation
+    jacobian_regularization_exponent jacobian_regularization_value kappa_d kappa_sigma kappa_soc
+    least_square_init_duals least_square_init_primal limited_memory_aug_solver
+    limited_memory_init_val limited_memory_init_val_max limited_memory_init_val_min
+    limited_memory_initialization limited_memory_max_history limited_memory_max_skipping
+    limited_memory_special_for_resto limited_memory_update_type line_search_method
+    linear_scaling_on_demand linear_system_scaling magic_steps max_filter_resets
+    max_hessian_perturbation max_refinement_steps max_resto_iter max_soc max_soft_resto_iters
+    mehrotra_algorithm min_hessian_perturbation min_refinement_steps mu_allow_fast_monotone_decrease
+    mu_init mu_linear_decrease_factor mu_max mu_max_fact mu_min mu_oracle mu_strategy
+    mu_superlinear_decrease_power mu_target neg_curv_test_reg neg_curv_test_tol nlp_lower_bound_inf
+    nlp_scaling_constr_target_gradient nlp_scaling_max_gradient nlp_scaling_method
+    nlp_scaling_min_value nlp_scaling_obj_target_gradient nlp_upper_bound_inf nu_inc nu_init
+    num_linear_variables obj_max_inc obj_scaling_factor option_file_name pardisolib
+    perturb_always_cd perturb_dec_fact perturb_inc_fact perturb_inc_fact_first
+    point_perturbation_radius print_advanced_options print_frequency_iter print_frequency_time
+    print_info_string print_options_documentation print_options_mode print_timing_statistics
+    print_user_options quality_function_balancing_term quality_function_centrality
+    quality_function_max_section_steps quality_function_norm_type quality_function_section_qf_tol
+    quality_function_section_sigma_tol recalc_y recalc_y_feas_tol replace_bounds
+    required_infeasibility_reduction residual_improvement_factor residual_ratio_max
+    residual_ratio_singular resto_failure_feasibility_threshold resto_penalty_parameter
+    resto_proximity_weight rho s_max s_phi s_theta sb sigma_max sigma_min skip_corr_if_neg_curv
+    skip_corr_in_monotone_mode skip_finalize_solution_call slack_bound_frac slack_bound_push
+    slack_move soc_method soft_resto_pderror_reduction_factor start_with_resto suppress_all_output
+    tau_min theta_max_fact theta_min_fact timing_statistics tiny_step_tol tiny_step_y_tol wantsol
+    warm_start_bound_frac warm_start_bound_push warm_start_entire_iterate warm_start_mult_bound_push
+    warm_start_mult_init_max warm_start_same_structure warm_start_slack_bound_frac
+    warm_start_slack_bound_push warm_start_target_mu watchdog_shortened_iter_trigger
+    watchdog_trial_iter_max
+""".split()  # noqa: SIM905
+
+IPOPT_NAMES = frozenset((*_COUNTERPARTS, *_WITHOUT_EFFECT))
+
+
+def translated(pairs: Iterable[Pair], own: Container[str]) -> tuple[list[Pair], list[str]]:
+    """The options in our terms, and those of Ipopt's that have no effect here.
+
+    A name that is neither in `own` nor Ipopt's is passed on, for the caller to refuse.
+    """
+    kept: list[Pair] = []
+    ignored: list[str] = []
+    for name, value in pairs:
+        if name == "linear_solver" and str(value).lower() in _LINEAR_SOLVERS:
+            ignored.append(f"{name}={value}")
+        elif name in _COUNTERPARTS:
+            kept.append(_counterpart(name, value))
+        elif name not in own and (name in IPOPT_NAMES or name.startswith(_FAMILIES)):
+            if name == "obj_scaling_factor" and str(value).strip().startswith("-"):
+                raise InputError(
+                    f"obj_scaling_factor={value} makes Ipopt optimise in the other sense: "
+                    "change the sense of the objective instead"
+                )
+            ignored.append(name)
+        else:
+            kept.append((name, value))
+    return kept, list(dict.fromkeys(ignored))
+
+
+def _counterpart(name: str, given: object) -> Pair:
+    own_name, values = _COUNTERPARTS[name]
+    if (value := str(given).lower()) not in values:
+        raise InputError(f"option {name} must be one of {', '.join(values)}, not {given!r}")
+    return own_name, values[value]
+
+
+def with_option_file(pairs: list[Pair]) -> list[Pair]:
+    """Puts the options of the file that `option_file_name` names last, so that they prevail.
+
+    Pyomo's Ipopt interface makes such a file of the options whose names start with OF_.
+    """
+    pairs = [(name.removeprefix("of_"), value) for name, value in pairs]
+    path = dict(pairs).get("option_file_name")
+    if not isinstance(path, str | os.PathLike) or not os.path.isfile(path):  # noqa: PTH113
+        return pairs  # Ipopt too goes on without it
+    import shlex
+
+    try:
+        with open(path, encoding="utf-8-sig", errors="replace") as file:  # noqa: PTH123
+            lexer = shlex.shlex(file, posix=True)
+            lexer.whitespace_split, lexer.escape, lexer.quotes = True, "", '"'
+            words = list(lexer)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{os.fspath(path)}: cannot be read: {error}") from None
+    if len(words) % 2:
+        raise InputError(f"{os.fspath(path)}: each line must have an option's name and its value")
+    others = [pair for pair in pairs if pair[0] != "option_file_name"]
+    return [*others, *zip(map(str.lower, words[::2]), words[1::2], strict=True)]
