@@ -174,14 +174,17 @@ def test_a_script_needs_no_main_guard_and_may_print(tmp_path):
 
 
 @posix_only
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
-def test_a_signal_to_the_command_leaves_no_worker_and_no_traceback(model, name):
+@pytest.mark.parametrize(
+    ("send", "name"),
+    [("killpg", "SIGINT"), ("killpg", "SIGTERM"), ("killpg", "SIGKILL"), ("kill", "SIGKILL")],
+)
+def test_a_signal_to_the_command_leaves_no_worker_and_no_traceback(model, send, name):
     command = [Path(sysconfig.get_path("scripts"), "minimaxipm"), model, "multistart=1e9"]
     with subprocess.Popen(
         [*command, "workers=2"], stdout=PIPE, stderr=PIPE, start_new_session=True
     ) as process:
         assert any(line.startswith(b"Start 1:") for line in process.stdout)
-        os.killpg(process.pid, getattr(signal, name))
+        getattr(os, send)(process.pid, getattr(signal, name))
         # Workers hold the command's stderr, which therefore ends only when they all have.
         _, err = process.communicate(timeout=60)
     assert err == b""

@@ -2,6 +2,10 @@
 
 ProcessPoolExecutor will not do: one killed process breaks it for all, it cannot stop a running
 start, and its processes either fork or run the caller's script again.
+
+A loky executor for each thread takes half this code, but does not end cleanly when the caller is
+killed. Its workers have to poll for their parent's death, and its named semaphores, seven for each
+worker, either draw a warning on standard error or stay in /dev/shm. Two pipes need neither.
 """
 
 import contextlib
