@@ -36,6 +36,8 @@ VARIANTS = [
     {"hessian": "bfgs"},
     {"eliminate": "variables"},
     {"eliminate": "levels"},
+    {"determination": "iterative", "eliminate": "variables"},
+    {"determination": "iterative", "eliminate": "levels", "barrier": "bounded"},
     {"mu_procedure": "a"},
     {"mu_least_factor": 0},
 ]
@@ -136,10 +138,15 @@ def test_thousands_of_functions_under_one_level(solve, outer):
     assert_allclose(result.x[0], 0.5, rtol=1e-5)
 
 
-@pytest.mark.parametrize("barrier", ["log", "positive", "bounded"])
-def test_mu_never_rises_and_each_step_lowers_the_barrier_function(barrier):
-    """Inequality (36)."""
-    result = solve_nl(PROBLEMS["spiral"].nl_path, engine="primal", barrier=barrier)
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"barrier": "positive"}, {"barrier": "bounded"}, {"determination": "iterative"}],
+    ids=str,
+)
+def test_mu_never_rises_and_each_step_lowers_the_barrier_function(options):
+    """Inequalities (36) and (21)."""
+    result = solve_nl(PROBLEMS["spiral"].nl_path, engine="primal", **options)
+    assert_optimum(result, 0)
     mu, value = np.array(column(result, "mu")), np.array(column(result, "barrier"))
     assert (np.diff(mu) <= 0).all()
     assert np.count_nonzero(np.diff(mu) == 0) > 10
@@ -215,6 +222,14 @@ def test_a_model_outside_the_class_is_refused_with_the_cause(solve, model, detai
     assert result.status is Status.UNSUPPORTED
     assert cause in result.reason
     assert "engine=ipm" in result.reason
+
+
+def test_iterated_levels_find_an_h_that_falls_only_further_on(solve):
+    """h = (z - 1)² rises at the start, and falls below z = 1."""
+    model = 2, (y - 1) ** 2, [Row(x**2, upper=0, linear={y: -1})]
+    result = solve(*model, start=[3, 9], options={"determination": "iterative"})
+    assert result.status is Status.UNSUPPORTED
+    assert "falls" in result.reason
 
 
 def test_mu_may_not_start_below_its_floor(solve):

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from minimaxipm._engines.primal import Directions, PrimalOptions
-from minimaxipm._engines.primal.barrier_function import BARRIERS, BarrierFunction
+from minimaxipm._engines.primal.barrier_function import BARRIERS, DirectBarrier, IterativeBarrier
 from minimaxipm._engines.primal.model import GeneralisedMinimax
 from minimaxipm._evaluators.choice import evaluator_for
 from minimaxipm._model.problem import Bounds, Levels, Problem
@@ -25,6 +25,10 @@ OUTER = {
 AT = np.array([0.3, -0.4, 0.8])
 
 every_barrier = pytest.mark.parametrize("barrier", BARRIERS)
+every_elimination = pytest.mark.parametrize(
+    ("outer", "eliminate"),
+    [(outer, "variables") for outer in OUTER] + [("weighted", "levels"), ("separable", "levels")],
+)
 
 
 class Case:
@@ -35,7 +39,7 @@ class Case:
         bounds = Bounds(model.lower, model.upper)
         self.problem = Problem(evaluator_for(model, "numpy")[0], bounds, len(rows), levels)
         self.model = GeneralisedMinimax(self.problem)
-        self.function = BarrierFunction(self.model, BARRIERS[barrier])
+        self.function = DirectBarrier(self.model, BARRIERS[barrier])
 
     def at(self, x, mu):
         whole = np.zeros(6)
@@ -96,20 +100,41 @@ def test_multipliers_are_positive_and_sum_to_the_slopes_of_h(outer, barrier, mu)
 
 
 @every_barrier
-@pytest.mark.parametrize(
-    ("outer", "eliminate"),
-    [(outer, "variables") for outer in OUTER] + [("weighted", "levels"), ("separable", "levels")],
-)
+@every_elimination
 def test_theorem_3_2_gives_the_gradient_and_the_newton_step(outer, eliminate, barrier):
     case, mu = Case(outer, barrier), 0.7
     here = case.at(AT, mu)
-    g = case.function.gradient(here)
-    step, restart = Directions(case.model, PrimalOptions(eliminate=eliminate), print).at(here, g)
+    g = here.gradient[X]
+    d, du, restart = Directions(case.model, PrimalOptions(eliminate=eliminate), print).at(here, g)
 
     def derivative(quantity):
         return differences(lambda x: quantity(case.at(x, mu)), AT, 1e-4)
 
     assert not restart
     assert_allclose(derivative(lambda there: there.value), g, rtol=1e-4)
-    assert_allclose(derivative(case.function.gradient) @ step.x, -g, rtol=1e-4)
-    assert_allclose(derivative(lambda there: there.u) @ step.x, step.u, atol=1e-4)
+    assert_allclose(derivative(lambda there: there.gradient[X]) @ d, -g, rtol=1e-4)
+    assert_allclose(derivative(lambda there: there.u) @ d, du, atol=1e-4)
+
+
+@every_barrier
+@every_elimination
+def test_the_iterative_step_is_newtons_in_x_and_z(outer, eliminate, barrier):
+    """System (15), at levels that are far from solving (14)."""
+    case, start = Case(outer, barrier), np.append(AT, [1.1, 2.6, 0.9])
+    function = IterativeBarrier(case.model, BARRIERS[barrier])
+
+    def at(unknowns):
+        return function.at(case.problem.at(unknowns[np.argsort(function.unknowns)]), 0.7)
+
+    def derivative(quantity):
+        return differences(lambda unknowns: quantity(at(unknowns)), start, 1e-5)
+
+    g = at(start).gradient[function.unknowns]
+    directions = Directions(case.model, PrimalOptions(eliminate=eliminate), print)
+    d, du, restart = directions.at(at(start), g)
+
+    assert not restart
+    assert np.abs(g[3:]).min() > 0.01
+    assert_allclose(derivative(lambda there: there.value), g, rtol=1e-4)
+    assert_allclose(derivative(lambda there: there.gradient[function.unknowns]) @ d, -g, rtol=1e-4)
+    assert_allclose(derivative(lambda there: there.u) @ d, du, atol=1e-4)

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from cute_models import PROBLEMS
 from minimaxipm import solve_nl
+from minimaxipm._engines.two_merits import LineSearch
 from scripts.tables.switching import TABLE_1, as_in_the_paper, example_1, example_2, solve
 from tests.support.nl import equal, maximum, nl_file, variables
 
@@ -42,6 +43,27 @@ def test_the_switch_of_table_2_spares_the_penalty(name):
     switch = column(both, "merit").index("residual")
     assert switch > 0
     assert column(both, "c")[switch] == column(both, "c")[switch - 1] < column(alone, "c")[switch]
+
+
+@pytest.mark.parametrize("name", ["cb2", "congigmz", "madsen", "oet1"])
+def test_the_papers_reset_puts_v_on_the_maximum_and_keeps_the_slacks(name, monkeypatch):
+    resets, along = [], LineSearch.along
+
+    def recorded(search, w, newton):
+        resets.append((w, search.reset(w)))
+        return along(search, w, newton)
+
+    monkeypatch.setattr(LineSearch, "along", recorded)
+    result = solve_nl(PROBLEMS[name].nl_path, engine="switching", reset="paper")
+
+    assert result.success
+    assert is_a_known_minimum(PROBLEMS[name], result.fun)
+    assert resets
+    for before, after in resets:
+        problem = after.point.nlp
+        highest = problem.functions(before.point).max()
+        assert after.point.x[problem.levels.variables] == pytest.approx([highest])
+        assert (after.gaps == before.gaps).all()
 
 
 def test_example_1_needs_both_merits():

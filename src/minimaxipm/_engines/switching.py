@@ -46,6 +46,12 @@ class SwitchingOptions(TwoMeritOptions):
         "σ: c is raised until Φ₁ falls at σ times the squared step.",
         within=Interval(0, 1, "(]"),
     )
+    reset: str = option(
+        "slacks",
+        "At a trial point: put v the least slack above max f and make the slacks exact, or, as "
+        "the paper does, put v on max f and keep the slacks.",
+        choices=("slacks", "paper"),
+    )
 
 
 def iterates(
@@ -58,7 +64,8 @@ def iterates(
         system, here.w, options, fast_rate=0.95, box_share=options.mu_tolerance
     )
     penalty = PenaltyParameter(options)
-    search = LineSearch(system, barrier, penalty, partial(_with_level_reset, problem), options)
+    reset = _reset_as_printed if options.reset == "paper" else _reset_with_slacks
+    search = LineSearch(system, barrier, penalty, partial(reset, problem), options)
     for k in count():
         yield here.iterate(barrier.mu, penalty.c)  # Step 1
         w = here.w
@@ -81,11 +88,16 @@ def _demand(problem: Problem, newton: NewtonStep, options: SwitchingOptions) -> 
     return 2 * (newton.barrier_slope + options.descent_weight * float(x @ x + slacks @ slacks))
 
 
-def _with_level_reset(problem: Problem, w: PrimalDual) -> PrimalDual:
+def _reset_as_printed(problem: Problem, w: PrimalDual) -> PrimalDual:
+    """v = maxⱼ fʲ, and s is kept."""
+    return w._replace(point=problem.with_levels(w.point, 0.0))
+
+
+def _reset_with_slacks(problem: Problem, w: PrimalDual) -> PrimalDual:
     """v = maxⱼ fʲ + minⱼ sⱼ, and s = v - f.
 
-    The paper has v = maxⱼ fʲ and keeps s, which leaves the active row's whole slack in G: no such
-    point solves the barrier problem.
+    Departure: the paper's reset leaves the active row's whole slack in G, and no such point solves
+    the barrier problem.
     """
     levels = problem.levels
     clearances = -levels.maxima(-w.gaps[: levels.function_count])

@@ -16,8 +16,13 @@ from minimaxipm._base.errors import InputError
 from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.armijo import backtrack
 from minimaxipm._engines.hessians import hessian_model
-from minimaxipm._engines.primal.barrier_function import BARRIERS, BarrierFunction, BarrierPoint
-from minimaxipm._engines.primal.eliminations import NewtonStep, elimination_for
+from minimaxipm._engines.primal.barrier_function import (
+    BARRIERS,
+    BarrierPoint,
+    DirectBarrier,
+    IterativeBarrier,
+)
+from minimaxipm._engines.primal.eliminations import elimination_for
 from minimaxipm._engines.primal.model import Block, GeneralisedMinimax
 from minimaxipm._engines.protocol import Breakdown, Engine, Iterate
 from minimaxipm._linalg.solver import SingularSystem
@@ -47,6 +52,11 @@ class PrimalOptions(Options):
         "log",
         "φ: -log t, the positive barrier (9), or the bounded barrier (10)-(11).",
         choices=("log", "positive", "bounded"),
+    )
+    determination: str = option(
+        "direct",
+        "The levels z: solved for at every x (section 3), or moved by Newton's step (section 2).",
+        choices=("direct", "iterative"),
     )
     eliminate: str = option(
         "auto",
@@ -93,25 +103,28 @@ def iterates(
     problem: Problem, start: Start, options: PrimalOptions, note: Callable[[str], None]
 ) -> Iterator[Iterate]:
     model = GeneralisedMinimax(problem)  # Step 1
-    barrier = BarrierFunction(model, BARRIERS[options.barrier])
+    barrier: DirectBarrier | IterativeBarrier = DirectBarrier(model, BARRIERS[options.barrier])
     directions = Directions(model, options, note)
     point, mu, alpha, idle = problem.at(start.x), options.mu_init, 0.0, 0
+    if options.determination == "iterative":
+        point = barrier.at(point, mu).point  # the paper leaves the first z open
+        barrier = IterativeBarrier(model, BARRIERS[options.barrier])
     for k in count(1):
         here = barrier.at(point, mu)  # Step 2
         if not np.isfinite(here.value):
             raise Breakdown("the objective is undefined or flat just above the maxima")
-        g = barrier.gradient(here)
-        step, restart = directions.at(here, g)  # Steps 3 to 5
+        g = here.gradient[barrier.unknowns]
+        d, du, restart = directions.at(here, g)  # Steps 3 to 5
         yield Iterate(
             here.point,
-            _multipliers(model, here, step.u),
+            _multipliers(model, here, du),
             {"mu": mu, "barrier": here.value, "step": alpha, "restart": restart},
         )
 
-        there, alpha = _search(model, barrier, here, g, step.x, options)  # Step 6
+        there, alpha = _search(model, barrier, here, g, d, options)  # Step 6
         # Once rounding hides all descent, B is minimised for this μ whatever is left of g.
         has_fallen = there.value < here.value
-        slope = float(np.linalg.norm(barrier.gradient(there))) if has_fallen else 0.0
+        slope = float(np.linalg.norm(there.gradient[barrier.unknowns])) if has_fallen else 0.0
         point, mu = there.point, _next_mu(problem, there, slope, k, options)  # Step 7
         idle = 0 if has_fallen or mu < here.mu else idle + 1
         if idle > _MOST_IDLE_STEPS:
@@ -124,56 +137,67 @@ class Directions:
     def __init__(
         self, model: GeneralisedMinimax, options: PrimalOptions, note: Callable[[str], None]
     ) -> None:
-        self._options = options
+        self._model, self._options = model, options
         self._hessian = hessian_model(model.problem, options.hessian)
         self._block = Block(self._hessian.pattern, model.x, model.x)
         self._elimination = elimination_for(
             model, self._block.pattern, options.eliminate, options.linear_solver, note
         )
 
-    def at(self, here: BarrierPoint, g: Vector) -> tuple[NewtonStep, str]:
-        """The step, and the kind of restart that it took, if any."""
-        steepest = NewtonStep(-g, np.zeros(len(here.u)))
-        if not g.any():
-            return steepest, ""
+    def at(self, here: BarrierPoint, gradient: Vector) -> tuple[Vector, Vector, str]:
+        """The direction, the change that it makes in u, and the kind of restart, if any.
+
+        Like `gradient`, the direction is in x, and then in z if that is iterated.
+        """
+        if not gradient.any():
+            return -gradient, np.zeros(len(here.u)), ""
         G = self._block.of(self._hessian.at(here.point, here.u))
-        if step := self._newton(here, g, G, np.zeros(len(g))):
-            return step, ""
+        if newton := self._newton(here, gradient, G, np.zeros(len(self._model.x))):
+            return *newton, ""
         diagonal = np.clip(np.nan_to_num(np.abs(G.diagonal)), *_RESTART_RANGE)
-        if step := self._newton(here, g, Sparse(G.pattern, np.zeros(G.pattern.size)), diagonal):
-            return step, "diagonal"
-        return steepest, "gradient"
+        flat = Sparse(G.pattern, np.zeros(G.pattern.size))
+        if newton := self._newton(here, gradient, flat, diagonal):
+            return *newton, "diagonal"
+        return -gradient, np.zeros(len(here.u)), "gradient"
 
     def _newton(
-        self, here: BarrierPoint, g: Vector, hessian: Sparse, diagonal: Vector
-    ) -> NewtonStep | None:
+        self, here: BarrierPoint, gradient: Vector, hessian: Sparse, diagonal: Vector
+    ) -> tuple[Vector, Vector] | None:
         """Only a step that meets (33)."""
         options = self._options
+        g, c = np.split(gradient, [len(self._model.x)])
+        is_direct = not len(c)
+        if is_direct:  # (14) holds
+            c = np.zeros(len(self._model.z))
         with suppress(SingularSystem):
-            step = self._elimination.step(here, g, hessian, diagonal)
-            slope, length = np.linalg.norm(g), np.linalg.norm(step.x)
-            is_downhill = -(g @ step.x) >= options.restart_cosine * slope * length
+            step = self._elimination.step(here, g, c, hessian, diagonal)
+            d = step.x if is_direct else np.concatenate([step.x, step.z])
+            slope, length = np.linalg.norm(gradient), np.linalg.norm(d)
+            is_downhill = -(gradient @ d) >= options.restart_cosine * slope * length
             if (
                 is_downhill
                 and options.restart_shortest <= length / slope <= options.restart_longest
             ):
-                return step
+                return d, step.u
         return None
 
 
 def _search(
     model: GeneralisedMinimax,
-    barrier: BarrierFunction,
+    barrier: DirectBarrier | IterativeBarrier,
     here: BarrierPoint,
     g: Vector,
     d: Vector,
     options: PrimalOptions,
 ) -> tuple[BarrierPoint, float]:
-    """Step 6. The paper's bound Δ is absolute; here it grows with x, to suit all units."""
+    """Step 6, which gives (32) or (21).
+
+    The paper's bound Δ is absolute. Here it grows with x, so that one value suits all units.
+    """
 
     def trial_at(alpha: float) -> tuple[BarrierPoint, float]:
         moved = here.point.x.copy()
-        moved[model.x] += alpha * d
+        moved[barrier.unknowns] += alpha * d
         trial = barrier.at(model.problem.at(moved), here.mu)
         is_dead_end = trial.value <= here.value and not trial.point.is_differentiable
         return trial, np.inf if is_dead_end else trial.value
@@ -184,7 +208,7 @@ def _search(
             trial_at,
             here.value,
             float(g @ d),
-            first=longest / max(longest, float(np.linalg.norm(d))),
+            first=longest / max(longest, float(np.linalg.norm(d[: len(model.x)]))),
             shrink=options.step_shrink,
             fraction=options.armijo_fraction,
         )

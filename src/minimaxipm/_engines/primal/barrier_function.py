@@ -119,19 +119,27 @@ BARRIERS = {"log": Logarithmic(), "positive": Positive(), "bounded": Bounded()}
 
 
 class BarrierPoint(NamedTuple):
-    """B at one x and μ. It is NaN where a function is undefined or (14) has no solution."""
+    """B at one x, z and μ. It is NaN where a function is undefined, or no z above F will do."""
 
-    point: Point  # at (x, z(x; μ))
+    point: Point
     mu: float
     value: float
     u: Vector  # -μφ'(z - f), the multipliers (30)
     v: Vector  # μφ''(z - f)
 
+    @property
+    def gradient(self) -> Vector:
+        """g of (26) in the places of x, and c of (16) in those of z."""
+        return self.point.lagrangian_gradient(self.u)
 
-class BarrierFunction:
+
+class DirectBarrier:
+    """Section 3: B(x; μ), for which z is found from (14) at every x."""
+
     def __init__(self, model: GeneralisedMinimax, barrier: BarrierShape) -> None:
         self._model, self._barrier = model, barrier
         self._curved = CurvedLevels(model, barrier) if model.levels.weights is None else None
+        self.unknowns = model.x
 
     def at(self, base: Point, mu: float) -> BarrierPoint:
         """At the x of `base`. Each z - f is (z - F) + (F - f), as z has no digits left for μ."""
@@ -144,14 +152,34 @@ class BarrierFunction:
         else:
             clearances = barrier.clearances(levels, depths, mu / self._model.outer_slopes(base))
         point = self._model.problem.with_levels(base, clearances)
-        slacks = clearances[levels.of_function] + depths
-        value = point.objective + mu * float(barrier.value(slacks).sum())
-        u, v = mu * barrier.force(slacks), mu * barrier.stiffness(slacks)
-        return BarrierPoint(point, mu, value, u, v)
+        return _evaluated(barrier, point, clearances[levels.of_function] + depths, mu)
 
-    def gradient(self, sample: BarrierPoint) -> Vector:
-        """Equation (26)."""
-        return sample.point.lagrangian_gradient(sample.u)[self._model.x]
+
+class IterativeBarrier:
+    """Section 2: B(x, z; μ), in which z moves along the Newton step as x does."""
+
+    def __init__(self, model: GeneralisedMinimax, barrier: BarrierShape) -> None:
+        self._model, self._barrier = model, barrier
+        self.unknowns = np.concatenate([model.x, model.z])
+
+    def at(self, point: Point, mu: float) -> BarrierPoint:
+        slacks = np.where(point.constraints < 0, -point.constraints, np.nan)
+        here = _evaluated(self._barrier, point, slacks, mu)
+        if np.isfinite(here.value):
+            _check_increasing(self._model.outer_slopes(point))
+        return here
+
+
+def _evaluated(barrier: BarrierShape, point: Point, slacks: Vector, mu: float) -> BarrierPoint:
+    value = point.objective + mu * float(barrier.value(slacks).sum())
+    return BarrierPoint(
+        point, mu, value, mu * barrier.force(slacks), mu * barrier.stiffness(slacks)
+    )
+
+
+def _check_increasing(slopes: Vector) -> None:
+    if (slopes < 0).any():
+        raise outside_class("the objective falls as one of its maxima rises")
 
 
 class _Guess(NamedTuple):
@@ -181,8 +209,7 @@ class CurvedLevels:
         def guess_at(t: Vector) -> tuple[_Guess, float]:
             point, slacks = model.problem.with_levels(base, t), t[levels.of_function] + depths
             slopes = model.outer_slopes(point) if point.is_defined else np.full(len(t), np.nan)
-            if (slopes < 0).any():
-                raise outside_class("the objective falls as one of its maxima rises")
+            _check_increasing(slopes)
             forces = levels.totals(barrier.force(slacks))
             residuals = np.log(mu * forces / slopes)
             stiffness = slopes * levels.totals(barrier.stiffness(slacks)) / forces

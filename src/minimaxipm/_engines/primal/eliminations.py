@@ -1,7 +1,7 @@
-"""The Newton system (16) at z = z(x; μ), where c = 0, and its two eliminations:
+"""The Newton system (16), and its two eliminations:
 
     [  W     -C  ] [ Δx ]     [ g ]         W = G + AᵀVA,   C = AᵀVE,   D = H + EᵀVE
-    [ -Cᵀ     D  ] [ Δz ] = - [ 0 ]
+    [ -Cᵀ     D  ] [ Δz ] = - [ c ]
 
 A has the gradient of a function in each row, V = diag(v), and E marks each function's level.
 Where the paper takes a Gill-Murray decomposition, a multiple of I is added until the matrix is
@@ -29,11 +29,14 @@ _EPSILON = float(np.finfo(np.float64).eps)
 
 class NewtonStep(NamedTuple):
     x: Vector
+    z: Vector
     u: Vector  # the change in the multipliers, to first order: V(AΔx - EΔz)
 
 
 class Elimination(Protocol):
-    def step(self, here: BarrierPoint, g: Vector, hessian: Sparse, diagonal: Vector) -> NewtonStep:
+    def step(
+        self, here: BarrierPoint, g: Vector, c: Vector, hessian: Sparse, diagonal: Vector
+    ) -> NewtonStep:
         """For G = hessian + diag(diagonal)."""
 
 
@@ -47,7 +50,9 @@ class VariablesFirst:
         self._model = model
         self._solver = solver(model.gradients.pattern)
 
-    def step(self, here: BarrierPoint, g: Vector, hessian: Sparse, diagonal: Vector) -> NewtonStep:
+    def step(
+        self, here: BarrierPoint, g: Vector, c: Vector, hessian: Sparse, diagonal: Vector
+    ) -> NewtonStep:
         model, levels, solver = self._model, self._model.levels, self._solver
         outer = model.outer_hessian(here.point)
         # The objective's second derivatives in each level: a row of H, and what x adds to -C.
@@ -66,8 +71,8 @@ class VariablesFirst:
             dx, du = map(np.array, zip(*map(solver.solve, tops, bottoms), strict=True))
 
         residuals = dx @ coupling[:, model.x].T - np.array([levels.totals(row) for row in du])
-        dz = _solve_positive(coupling[:, model.z] + residuals[1:], -residuals[0])
-        return NewtonStep(dx[0] + dz @ dx[1:], du[0] + dz @ du[1:])
+        dz = _solve_positive(coupling[:, model.z] + residuals[1:], -residuals[0] - c)
+        return NewtonStep(dx[0] + dz @ dx[1:], dz, du[0] + dz @ du[1:])
 
 
 def _solve_positive(matrix: Matrix, right_side: Vector) -> Vector:
@@ -102,7 +107,9 @@ class LevelsFirst:
         self._own_entries = offsets(widths)[rows] + places - means.row_starts[of_function[rows]]
         self._solver = solver(self._pattern)
 
-    def step(self, here: BarrierPoint, g: Vector, hessian: Sparse, diagonal: Vector) -> NewtonStep:
+    def step(
+        self, here: BarrierPoint, g: Vector, c: Vector, hessian: Sparse, diagonal: Vector
+    ) -> NewtonStep:
         model, levels = self._model, self._model.levels
         gradients, totals = model.gradients.of(here.point.jacobian), levels.totals(here.v)
         curvatures = np.maximum(model.outer_hessian(here.point).diagonal[model.z], 0.0)
@@ -114,8 +121,13 @@ class LevelsFirst:
 
         matrix = KktMatrix(hessian, Sparse(self._pattern, centred), diagonal, 1 / here.v)
         self._solver.factorize_for_descent(matrix)
-        dx, du = self._solver.solve(-g, np.zeros(levels.function_count))
-        return NewtonStep(dx, du - shares * levels.totals(du)[levels.of_function])
+        D = curvatures + totals
+        pull = here.v * (c / D)[levels.of_function]  # Aᵀ·pull = CD⁻¹c
+        dx, du = self._solver.solve(
+            -g - gradients.transposed_times(pull), np.zeros(len(pull))
+        )  # (19)
+        dz = (levels.totals(here.v * gradients.times(dx)) - c) / D  # (20)
+        return NewtonStep(dx, dz, du - shares * levels.totals(du)[levels.of_function] + pull)
 
 
 def _mean_pattern(model: GeneralisedMinimax) -> tuple[Pattern, Indices]:
