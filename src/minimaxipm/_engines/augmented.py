@@ -1,7 +1,8 @@
 """Algorithm 1 of Akrotirianakis and Rustem (2005), for any smooth nonlinear program.
 
 Newton's method on the barrier problem (12), whose objective has a quadratic penalty, with two merit
-functions. Levels are ordinary variables here, and the driver's optimality test is Step 1.
+functions. Levels start on their largest functions, and from then on move as other variables do.
+The driver's optimality test is Step 1.
 """
 
 from collections.abc import Callable, Iterator
@@ -57,7 +58,7 @@ def iterates(
 
 
 def _squared_norm(newton: NewtonStep, hessian: Sparse) -> float:
-    """The shift makes the Hessian positive along the constraints only, not across them."""
+    """Departure: clipped at 0. The shift makes H positive along the constraints, not across."""
     x = newton.direction.x
     return max(0.0, float(x @ (hessian.symmetric_times(x) + newton.shift * x)))
 

@@ -22,11 +22,9 @@ from minimaxipm._options import FRACTION, POSITIVE, Options, option
 
 # Only where an entry of x is zero can a step this short still change it.
 _LEAST_RADIUS = 1e-30
-# The paper's bound is the machine's precision, which the rounding in T often exceeds.
-_LEAST_PIVOT = 1e-12
+# What counts as zero in the QR decomposition, whose rounding often exceeds the machine's precision.
+_QR_ROUNDING = 1e-12
 _NEGLIGIBLE = 1e-10
-# Steps fall below what F can tell apart well before Q₂[0; 1] is down to rounding.
-_STATIONARY = 1e-6
 # (6) and (7) divide by a semiactive function's gap, which may be zero. Relative to max(1, |F|).
 _LEAST_GAP = 1e-8
 _MOST_HEBDEN_STEPS = 100
@@ -70,7 +68,7 @@ def iterates(
                 # The paper keeps the sets until Step 9, and so aims at the same obstacle again.
                 sets.reject(here, trial)
                 continue
-            step, trial = stored
+            step, trial = stored  # departure: the doubled step that failed moves no function
         elif step.damping > 0 and not was_halved and sets.is_active[trial.values.argmax()]:
             radius, stored = 2 * radius, (step, trial)  # Step 7
             continue
@@ -166,7 +164,7 @@ class Basis:
         self.cost = np.append(np.zeros(len(here.x)), self._scale)
         q, triangle, order = qr(self.rows(active).T, pivoting=True)
         pivots = np.abs(triangle.diagonal())
-        rank = np.count_nonzero(pivots > _LEAST_PIVOT * pivots[0])
+        rank = np.count_nonzero(pivots > _QR_ROUNDING * pivots[0])
         self.kept, self.ignored = active[order[:rank]], active[order[rank:]]
         self._range, self.null_space = q[:, :rank], q[:, rank:]
         self._t, self._s = triangle[:rank, :rank], triangle[:rank, rank:]
@@ -210,7 +208,7 @@ class Basis:
 
         The paper spares those that attain the maximum, and is stuck where they all do.
         """
-        if np.linalg.norm(self.cost @ self.null_space) > _STATIONARY * self._scale:
+        if np.linalg.norm(self.cost @ self.null_space) > _QR_ROUNDING * self._scale:
             return None
         return _most_negative(self.estimates)
 

@@ -24,7 +24,7 @@ from minimaxipm._options import FRACTION, NON_NEGATIVE, POSITIVE, Interval, Opti
 
 MU_INIT_HELP = "μ⁰: first barrier parameter; 0 takes the mean product of slacks and duals."
 PENALTY_INIT_HELP = "c₀: first penalty parameter."
-THRESHOLD_HELP = "ε_G: squared violation below which c stops rising and the merit may switch."
+THRESHOLD_HELP = "ε_G: squared violation below which the merit switches rather than c rises."
 BOUNDARY_HELP = "Share of the way to a bound that one step may go."
 
 _LEAST_COLD, _LEAST_WARM = 1.0, 1e-4  # first slacks
@@ -278,6 +278,7 @@ class LineSearch(NamedTuple):
                 if self.options.merit == "residual":
                     raise
             self.penalty.switch_back()
+            # Departure: back on Φ₁, only a higher c gives descent, though ‖G‖² may be below ε_G.
             self.penalty.meet(2 * newton.barrier_slope, squared_violation(w))
         return self._on_penalty(w, newton)
 

@@ -163,10 +163,13 @@ class IterativeBarrier:
         self.unknowns = np.concatenate([model.x, model.z])
 
     def at(self, point: Point, mu: float) -> BarrierPoint:
+        model, levels = self._model, self._model.levels
         slacks = np.where(point.constraints < 0, -point.constraints, np.nan)
         here = _evaluated(self._barrier, point, slacks, mu)
-        if np.isfinite(here.value):
-            _check_increasing(self._model.outer_slopes(point))
+        if levels.weights is None and np.isfinite(here.value):
+            # Just above F, since z itself comes to rest where h begins to rise.
+            least = self._barrier.least_clearance(np.full(levels.count, mu))
+            _check_increasing(model.outer_slopes(model.problem.with_levels(point, least)))
         return here
 
 
