@@ -156,9 +156,16 @@ def test_a_callback_need_ask_only_once_to_stop(model):
     assert "after 1 of 1000000000 starts" in result.reason
 
 
-def test_the_time_limit_is_for_the_whole_search(model):
-    result = solve_nl(model, multistart=10**9, max_time=0.1)
+@pytest.mark.parametrize("limit", ["max_time", "max_cpu_time"])
+def test_the_time_limit_is_for_the_whole_search(model, limit):
+    result = solve_nl(model, multistart=10**9, **{limit: 0.1})
     assert (result.status, result.failed_starts) == (Status.TIME_LIMIT, ())
+
+
+def test_the_output_file_has_the_log_of_the_given_start_and_a_line_for_each(model, tmp_path):
+    solve_nl(model, multistart=3, output_file=tmp_path / "log")
+    log = (tmp_path / "log").read_text()
+    assert (log.count("\n   0 "), log.count("\nStart ")) == (1, 3)
 
 
 def test_an_executor_must_be_one(model):

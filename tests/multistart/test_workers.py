@@ -83,14 +83,15 @@ def test_a_stop_does_not_wait_for_the_other_starts(sharing):
     assert result.x == pytest.approx([DEEP_WELL], abs=1e-4)
 
 
-def test_the_time_limit_ends_workers_that_hang():
+@pytest.mark.parametrize("limit", ["max_time", "max_cpu_time"])
+def test_the_time_limit_ends_workers_that_hang(limit):
     caller = os.getpid()
 
     def fun(x):
         time.sleep(0 if os.getpid() == caller else 3600)
         return wells(x)
 
-    result = minimax(fun, [1.7], multistart=4, workers=2, max_time=0.5)
+    result = minimax(fun, [1.7], multistart=4, workers=2, **{limit: 0.5})
     assert (result.status, result.failed_starts) == (Status.TIME_LIMIT, ())
 
 

@@ -38,7 +38,9 @@ class Job(NamedTuple):
 
     def solve(self, number: int, callback: Callback | None = None) -> Result:
         """From a random start. The result leaves out the names that all starts share."""
-        options = replace(self.options, warm_start=False, check_derivatives=False, print_level=0)
+        options = replace(
+            self.options, warm_start=False, check_derivatives=False, print_level=0, output_file=""
+        )
         options = self._in_time(options)
         monitor = Monitor(options, callback)
         x = random_start(self.given, self.task.bounds, options.seed, number)

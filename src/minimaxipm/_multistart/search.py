@@ -12,7 +12,7 @@ from minimaxipm._multistart.tally import Tally
 from minimaxipm._options import Options
 from minimaxipm._report.terminal import ProgressBar
 from minimaxipm._result import Progress, Result
-from minimaxipm._solve.monitor import Callback, Monitor, asks_to_stop
+from minimaxipm._solve.monitor import Monitor, asks_to_stop
 from minimaxipm._status import Status
 
 
@@ -26,22 +26,25 @@ def search(
     maximise: bool,
 ) -> Result:
     """The given start is always solved in this thread, while any workers begin on the others."""
-    job = Job(task, start.x, options, time() + options.max_time - monitor.elapsed)
+    is_alone = executor is None and options.workers == 1
+    # The CPU time of other processes cannot be seen, so the clock stands in for it.
+    seconds = options.max_time if is_alone else min(options.max_time, options.max_cpu_time)
+    job = Job(task, start.x, options, time() + seconds - monitor.elapsed)
     tally = Tally(maximise=maximise)
-    watch = Watch(monitor.callback, job.deadline, tally)
+    watch = Watch(monitor, job.deadline, tally)
     bar = ProgressBar(options.multistart, enabled=options.print_level >= 1)
 
     def record(number: int, result: Result) -> None:
         watch.raise_callback_error()
         tally.add(number, result)
-        if options.print_level >= 2:
+        if options.print_level >= 2 or options.output_file:
             bar.erase()
             monitor.note(f"Start {number}: {result.message.splitlines()[0]}")
         bar.draw(tally.finished, f"starts, best {tally.best.fun:.6g}")
 
     with ExitStack() as cleanup:
         cleanup.callback(bar.erase)
-        if executor is None and options.workers == 1:
+        if is_alone:
             others = _in_turn(job, watch)
         else:
             from minimaxipm._multistart.pool import Pool
@@ -83,29 +86,29 @@ def search(
 class Watch:
     """The user's callback and the time limit, over a whole search."""
 
-    def __init__(self, callback: Callback | None, deadline: float, tally: Tally) -> None:
+    def __init__(self, monitor: Monitor, deadline: float, tally: Tally) -> None:
         self.limit: Status | None = None  # once reached, it stays
-        self._callback, self._deadline, self._tally = callback, deadline, tally
+        self._monitor, self._deadline, self._tally = monitor, deadline, tally
         self._error: Exception | None = None
 
     def on_iterate(self, progress: Progress) -> bool:
         """The callback of a start that is solved in this thread."""
-        if self._callback and not self.limit:
+        if (callback := self._monitor.callback) and not self.limit:
             overall = progress._replace(nit=self._tally.nit + progress.nit)
             try:
-                if asks_to_stop(self._callback, overall):
+                if asks_to_stop(callback, overall):
                     self.limit = Status.INTERRUPTED
             except Exception as error:  # kept for later, or it would pass for a failed start
                 self.limit, self._error = Status.INTERRUPTED, error
+        if not self.limit and (self._monitor.is_out_of_time or time() >= self._deadline):
+            self.limit = Status.TIME_LIMIT
         return self.limit is not None
 
     def must_stop(self) -> bool:
         """Asked between starts. The callback is shown the best point so far."""
         best = self._tally.best
         residuals = best.violation, best.stationarity, best.complementarity
-        if not self.on_iterate(Progress(best.x.copy(), best.fun, 0, *residuals)):
-            self.limit = Status.TIME_LIMIT if time() >= self._deadline else None
-        return self.limit is not None
+        return self.on_iterate(Progress(best.x.copy(), best.fun, 0, *residuals))
 
     def raise_callback_error(self) -> None:
         if self._error:
