@@ -91,9 +91,11 @@ def _table_1(models: Mapping[str, Path]) -> str:
         ours = solved.get(number, results[number].status if number in results else "not run")
         cells += [f"**{number}**", f"{ours} ({printed})"]
     rows = (cells[first : first + 2 * _ACROSS] for first in range(0, len(cells), 2 * _ACROSS))
+    others = [f"{number} ({results[number].status})" for number in results if number not in solved]
     summary = (
         f"Optimal on {len(solved)} of the {len(results)} problems run, in {sum(solved.values())} "
-        f"iterations ({sum(TABLE_1[number] for number in solved)} printed for the same problems)."
+        f"iterations ({sum(TABLE_1[number] for number in solved)} printed for the same problems). "
+        f"The others: {', '.join(others) or 'none'}."
     )
     return f"{summary}\n\n{table(['No.', 'Iterations'] * _ACROSS, rows)}"
 

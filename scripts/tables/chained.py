@@ -104,6 +104,18 @@ PROBLEMS: dict[Residuals, tuple[float, ...]] = {
     troesch: (1,),
 }
 
+# Their residuals vanish together: at x = 1, at x = 0, or at the solution of a square system.
+ZERO_AT_THE_MINIMUM = {
+    rosenbrock,
+    wood,
+    serpentine,
+    powell_singular,
+    broyden_tridiagonal,
+    broyden_banded,
+    boundary_value,
+    troesch,
+}
+
 
 def model(residuals: Residuals, n: int, *, summed: bool) -> Any:
     """Minimises the largest absolute residual or, if `summed`, the sum of them all."""

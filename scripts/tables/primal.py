@@ -12,22 +12,24 @@ from scripts.tables.markdown import table
 VARIABLES = 200
 BARRIERS = ("log", "positive", "bounded")
 HESSIANS = ("exact", "differences", "partitioned")
-VARIANTS = list(product(BARRIERS, HESSIANS))
+OPTIONS = ("determination", "barrier", "hessian")
+DEFAULT, ITERATIVE = ("direct", "log", "exact"), ("iterative", "log", "exact")
+VARIANTS = [*product(["direct"], BARRIERS, HESSIANS), ITERATIVE]
 FORMS = {"Largest absolute residual": False, "Sum of absolute residuals": True}
 
 # NIT, NFV, NFG and NR of the line-search methods P1, P2, P3 and PL, as NM and as VM.
 PRINTED = {
-    (False, "log", "differences"): (1675, 3735, 11109, 327),
-    (False, "positive", "differences"): (2018, 6221, 12674, 605),
-    (False, "bounded", "differences"): (1777, 3989, 11596, 379),
-    (False, "log", "partitioned"): (1615, 2429, 1637, 0),
-    (False, "positive", "partitioned"): (2116, 3549, 2138, 2),
-    (False, "bounded", "partitioned"): (1985, 3208, 2007, 1),
-    (True, "log", "differences"): (2651, 12819, 22932, 3),
-    (True, "log", "partitioned"): (2699, 3850, 2721, 0),
+    (False, "direct", "log", "differences"): (1675, 3735, 11109, 327),
+    (False, "direct", "positive", "differences"): (2018, 6221, 12674, 605),
+    (False, "direct", "bounded", "differences"): (1777, 3989, 11596, 379),
+    (False, "direct", "log", "partitioned"): (1615, 2429, 1637, 0),
+    (False, "direct", "positive", "partitioned"): (2116, 3549, 2138, 2),
+    (False, "direct", "bounded", "partitioned"): (1985, 3208, 2007, 1),
+    (True, "direct", "log", "differences"): (2651, 12819, 22932, 3),
+    (True, "direct", "log", "partitioned"): (2699, 3850, 2721, 0),
 }
 
-Runs = dict[tuple[str, str], list[Result]]  # by barrier and Hessian, one for each problem
+Runs = dict[tuple[str, ...], list[Result]]  # by variant, one for each problem
 
 
 def tables(models: Mapping[str, Path]) -> str:
@@ -36,7 +38,7 @@ def tables(models: Mapping[str, Path]) -> str:
     sections = [
         f"### {title}\n\n{_totals(runs[summed], summed)}" for title, summed in FORMS.items()
     ]
-    return "\n\n".join([*sections, f"### Each problem, with the defaults\n\n{_by_problem(runs)}"])
+    return "\n\n".join([*sections, f"### Each problem\n\n{_by_problem(runs)}"])
 
 
 def _runs(summed: bool) -> Runs:
@@ -45,23 +47,31 @@ def _runs(summed: bool) -> Runs:
         path = str(Path(folder) / "model.nl")
         for residuals in chained.PROBLEMS:
             chained.model(residuals, VARIABLES, summed=summed).write(path)
-            for (barrier, hessian), results in runs.items():
-                results.append(solve_nl(path, engine="primal", barrier=barrier, hessian=hessian))
+            for variant, results in runs.items():
+                options = dict(zip(OPTIONS, variant, strict=True))
+                results.append(solve_nl(path, engine="primal", **options))
     return runs
 
 
+def _minima(runs: Runs) -> list[float]:
+    """The known minimum of each problem, or where none is known the lowest value that was found."""
+    return [
+        0.0 if problem in chained.ZERO_AT_THE_MINIMUM else min(result.fun for result in rivals)
+        for problem, *rivals in zip(chained.PROBLEMS, *runs.values(), strict=True)
+    ]
+
+
 def _totals(runs: Runs, summed: bool) -> str:
-    lowest = [min(result.fun for result in rivals) for rivals in zip(*runs.values(), strict=True)]
     rows = [
         [
             *variant,
-            *_counts(results, lowest),
+            *_counts(results, _minima(runs)),
             ", ".join(map(str, PRINTED.get((summed, *variant), ()))),
         ]
         for variant, results in runs.items()
     ]
     counts = ["NIT", "NFV", "NFG", "NR", "NL", "NF"]
-    return table(["`barrier`", "`hessian`", *counts, "Paper's NIT, NFV, NFG, NR"], rows)
+    return table([*(f"`{name}`" for name in OPTIONS), *counts, "Paper's NIT, NFV, NFG, NR"], rows)
 
 
 def _counts(results: Sequence[Result], lowest: Sequence[float]) -> list[int]:
@@ -79,13 +89,17 @@ def _counts(results: Sequence[Result], lowest: Sequence[float]) -> list[int]:
 
 
 def _by_problem(runs: Mapping[bool, Runs]) -> str:
-    def cells(result: Result) -> list[object]:
-        status = "" if result.success else f" ({result.status})"
-        return [f"{round(result.fun, 6):.6g}{status}", result.nit]
+    def cell(result: Result) -> str:
+        status = "" if result.success else f", {result.status}"
+        return f"{round(result.fun, 6):.6g} ({result.nit}{status})"
 
-    largest, summed = (runs[form]["log", "exact"] for form in FORMS.values())
-    rows = [
-        [residuals.__name__, *cells(first), *cells(second)]
-        for residuals, first, second in zip(chained.PROBLEMS, largest, summed, strict=True)
-    ]
-    return table(["Problem", "Largest", "NIT", "Sum", "NIT"], rows)
+    columns = {
+        "Problem": [problem.__name__ for problem in chained.PROBLEMS],
+        "Known minimum": ["0" * (each in chained.ZERO_AT_THE_MINIMUM) for each in chained.PROBLEMS],
+        **{
+            f"{form}, {variant[0]}": list(map(cell, runs[summed][variant]))
+            for form, summed in [("Largest", False), ("Sum", True)]
+            for variant in (DEFAULT, ITERATIVE)
+        },
+    }
+    return table(list(columns), zip(*columns.values(), strict=True))

@@ -71,6 +71,7 @@ TABLE_2 = {
         "Φ₂ 2.5e8 -0.99999"
     ),
 }
+MOST_ITERATIONS = 1000
 SYMBOLS = {"penalty": "Φ₁", "residual": "Φ₂", "both": "both"}
 
 
@@ -101,9 +102,9 @@ def solve(problem: Problem, **options: object) -> Result:
         return solve_nl(path, engine="switching", **options)
 
 
-def as_in_the_paper(name: str, path: Path, merit: str = "both") -> Result:
+def as_in_the_paper(name: str, path: Path, merit: str = "both", **options: object) -> Result:
     """From the paper's start, with its c₀."""
-    options = {"merit": merit, "penalty_init": TABLE_1[name][0]}
+    options |= {"merit": merit, "penalty_init": TABLE_1[name][0]}
     if name in STARTS:
         return solve(replace(PROBLEMS[name], start=STARTS[name]), **options)
     return solve_nl(path, engine="switching", **options)
@@ -111,36 +112,48 @@ def as_in_the_paper(name: str, path: Path, merit: str = "both") -> Result:
 
 def tables(models: Mapping[str, Path]) -> str:
     sections = {
-        "Table 1": _table_1(models),
+        "Table 1, with the default reset": _table_1(models, "slacks"),
+        "Table 1, with `reset=paper`": _table_1(models, "paper"),
         **{f"Table 2: {name}": _table_2(name, models[name]) for name in TABLE_2},
         "Examples 4.1 and 4.2": _examples(),
     }
     return "\n\n".join(f"### {title}\n\n{body}" for title, body in sections.items())
 
 
-def _table_1(models: Mapping[str, Path]) -> str:
-    rows, totals = [], {"penalty": [0, 0], "both": [0, 0]}
+def _table_1(models: Mapping[str, Path], reset: str) -> str:
+    rows = []
+    # For each merit and each problem solved: our iterations, and the printed ones.
+    solved: dict[str, dict[str, tuple[int, int]]] = {"penalty": {}, "both": {}}
     for name, (first_c, *printed) in TABLE_1.items():
         row: list[object] = [name, first_c]
-        for merit, theirs in zip(totals, printed, strict=True):
+        for merit, theirs in zip(solved, printed, strict=True):
             ours: tuple[object, ...] = ("not run", "", "")
             if name in models:
-                result = as_in_the_paper(name, models[name], merit)
+                result = as_in_the_paper(
+                    name, models[name], merit, reset=reset, max_iter=MOST_ITERATIONS
+                )
                 ours = _figures(result)
-                totals[merit][0] += result.nit
-                totals[merit][1] += theirs[0]
+                if result.success:
+                    solved[merit][name] = result.nit, theirs[0]
             row += [f"{mine} ({its})" for mine, its in zip(ours, theirs, strict=True)]
         rows.append([*row, f"{result.fun:.6g}" if name in models else ""])
-    alone, both = (f"**{ours}** ({theirs})" for ours, theirs in totals.values())
-    rows.append(["Total of those run", "", alone, "", "", both, "", "", ""])
+    for title, left_out in [("Total of those solved", ""), ("The same without oet2", "oet2")]:
+        alone, both = (_total(counts, left_out) for counts in solved.values())
+        rows.append([title, "", alone, "", "", both, "", "", ""])
     headings = ["Problem", "c₀", "Φ₁: iterations", "c\\*", "k\\*"]
     return table([*headings, "Both: iterations", "c\\*", "k\\*", "Objective"], rows)
+
+
+def _total(counts: Mapping[str, tuple[int, int]], left_out: str) -> str:
+    kept = [pair for name, pair in counts.items() if name != left_out]
+    ours, printed = map(sum, zip(*kept, strict=True))
+    return f"**{ours}** ({printed}) on {len(kept)}"
 
 
 def _figures(result: Result) -> tuple[str, str, int]:
     """The iterations, the last c, and the iteration that set it."""
     penalties = [record.details["c"] for record in result.history]
-    iterations = str(result.nit) if result.success else f"{result.nit}, {result.status}"
+    iterations = str(result.nit) if result.success else str(result.status)
     return iterations, f"{penalties[-1]:.3g}", penalties.index(penalties[-1])
 
 
