@@ -30,6 +30,10 @@ from minimaxipm._status import Status
 
 _MOST_NAMES = 5
 _MOST_SOLVES = 3
+# A working set repays its rounds from this many inequalities for each variable, and this many
+# nodes and linear terms in all.
+_TALL = 60
+_LEAST_TALL_SIZE = 50_000
 
 
 class NlTask:
@@ -39,7 +43,7 @@ class NlTask:
         model = model._replace(lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
         self._model, self._names, self._derivatives = model, names, derivatives
         self._lifting = lifting = lift(model)
-        lifted = pull_linear_terms(lifting.model)
+        self._lifted = lifted = pull_linear_terms(lifting.model)
         evaluator, self._evaluator_name = evaluator_for(lifted, derivatives)
         self._nlp = nlp = _nlp(lifted, evaluator)
         self._smooth = SmoothTask(
@@ -61,10 +65,22 @@ class NlTask:
         monitor.note(f"Derivatives by {self._evaluator_name}")
         with np.errstate(all="ignore"):
             if self._lifting.model is self._model:
-                result = self._smooth.solve(start, options, monitor)
+                result = self._solve_smooth(start, options, monitor)
             else:
                 result = self._solve_lifted(start, options, monitor)
             return self._with_kept_kinks(result) if len(self._lifting.kept) else result
+
+    def _solve_smooth(self, start: Start, options: Options, monitor: Monitor) -> Result:
+        """The papers' engines get the model as it is. So does a check of all its derivatives."""
+        model = self._lifted
+        if options.engine == "ipm" and not options.check_derivatives and _is_tall(model):
+            from minimaxipm._worst_case.tall import solve_tall
+
+            def restricted(rows: Indices) -> Evaluator:
+                return self._evaluator(model.with_rows(rows))
+
+            return solve_tall(self._smooth, restricted, start, options, monitor)
+        return self._smooth.solve(start, options, monitor)
 
     def _solve_lifted(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """A level can come to rest above its term, where its slope vanishes, as in max(…)³.
@@ -74,7 +90,7 @@ class NlTask:
         original = _nlp(self._model, self._evaluator(self._model))
         for _ in range(_MOST_SOLVES):
             lifted_start = Start(self._tight(start.x), self._lifted_multipliers(start.multipliers))
-            result = self._smooth.solve(lifted_start, options, monitor)
+            result = self._solve_smooth(lifted_start, options, monitor)
             point = original.at(result.x)
             is_sound = result.status.code >= Status.INFEASIBLE.code or self._holds(result, point)
             if is_sound or not point.is_defined:
@@ -95,12 +111,16 @@ class NlTask:
     def _holds(self, result: Result, original: Point) -> bool:
         """Whether the model as written is feasible, as good, and tight in the same rows."""
         allowed = max(1e-6, result.complementarity * 100) * max(1.0, abs(result.fun))
+        is_as_good = abs(original.nlp.sense * original.objective - result.fun) <= allowed
+        if not (is_as_good and violation(original) <= LOOSEST_VIOLATION):
+            return False
+        # The objective itself presses these onto their terms, and they are in no other row.
+        levels = self._smooth.epigraph
+        pressed = levels.variables[~np.isnan(levels.weights)]
+        if np.count_nonzero(pressed >= len(result.x)) == self._nlp.n - len(result.x):
+            return True
         tight = residuals(self._nlp.at(self._tight(result.x)), result._multipliers)
-        return (
-            abs(original.nlp.sense * original.objective - result.fun) <= allowed
-            and violation(original) <= LOOSEST_VIOLATION
-            and tight.complementarity <= LOOSEST_RESIDUAL
-        )
+        return tight.complementarity <= LOOSEST_RESIDUAL
 
     def _tight(self, x: Vector) -> Vector:
         """The lifted variables, with each level at the value of its term."""
@@ -139,6 +159,12 @@ class NlTask:
 def _nlp(model: Model, evaluator: Evaluator) -> Nlp:
     bounds, row_bounds = Bounds(model.lower, model.upper), Bounds(model.row_lower, model.row_upper)
     return Nlp(evaluator, bounds, row_bounds, -1.0 if model.maximise else 1.0)
+
+
+def _is_tall(model: Model) -> bool:
+    inequalities = int(np.count_nonzero(model.row_lower < model.row_upper))
+    size = len(model.graph.op) + model.linear.pattern.size
+    return inequalities >= _TALL * model.variable_count > 0 and size >= _LEAST_TALL_SIZE
 
 
 def _row_name(names: Names, row: int) -> str:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from minimaxipm._base.arrays import Indices, Vector, ranges
+from minimaxipm._base.arrays import Indices, Vector, offsets, ranges
+from minimaxipm._nl.digraph import Digraph
 
 
 class ImportedFunction(NamedTuple):
@@ -39,3 +40,16 @@ class Graph(NamedTuple):
     def operands_of(self, nodes: Indices) -> Indices:
         """All operands of these nodes, node after node."""
         return self.operands[ranges(self.first[nodes], self.arity(nodes))]
+
+    def under(self, roots: Indices) -> tuple["Graph", Indices]:
+        """The graph of only the nodes that these roots need, and the roots' places in it."""
+        nodes = Digraph(self.first, self.operands).reach(roots).nonzero()[0]
+        places = np.empty(len(self.op), dtype=np.intp)
+        places[nodes] = np.arange(len(nodes))
+        pruned = self._replace(
+            op=self.op[nodes],
+            value=self.value[nodes],
+            first=offsets(self.arity(nodes)),
+            operands=places[self.operands_of(nodes)],
+        )
+        return pruned, places[roots]

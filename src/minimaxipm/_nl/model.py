@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from minimaxipm._base.arrays import Indices, Vector
-from minimaxipm._base.sparse import Sparse
+from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.header import Header
 
@@ -32,6 +34,21 @@ class Model(NamedTuple):
     @property
     def constraint_count(self) -> int:
         return len(self.row_lower)
+
+    def with_rows(self, rows: Indices) -> "Model":
+        """The model of these constraints alone, with the same variables and objective."""
+        kept, pattern = np.append(rows, self.constraint_count), self.linear.pattern
+        graph, roots = self.graph.under(self.roots[kept])
+        entries = pattern.entries_of(kept)
+        owners = np.arange(len(kept)).repeat(pattern.row_counts[kept])
+        linear = Pattern((len(kept), self.variable_count), owners, pattern.columns[entries])
+        return self._replace(
+            graph=graph,
+            roots=roots,
+            linear=Sparse(linear, self.linear.values[entries]),
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+        )
 
 
 class NlFile(NamedTuple):

@@ -26,22 +26,27 @@ _SOS_SUFFIXES = ("sosno", "sos")
 def read_nl(path: str | os.PathLike[str], objno: int = 1) -> NlFile:
     """The model with the file's objective number `objno`, counted from 1, or with none for 0."""
     try:
-        header, records = _split(load_nl(path))
-        if not 0 <= objno <= max(header.objective_count, 1):
-            count = header.objective_count
-            raise InputError(
-                f"objno is {objno}, but the file has {count} objective{'s' * (count != 1)}"
-            )
-        return _contents(Segments(records, header), header, min(objno, header.objective_count))
+        return parse_nl(load_nl(path), objno)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
+
+
+def parse_nl(data: bytes, objno: int = 1) -> NlFile:
+    """The same from a file's content. Text must be in UTF-8, with every line ended by a newline."""
+    header, records = _split(data)
+    count = header.objective_count
+    if not 0 <= objno <= max(count, 1):
+        raise InputError(
+            f"objno is {objno}, but the file has {count} objective{'s' * (count != 1)}"
+        )
+    return _contents(Segments(records, header), header, min(objno, count))
 
 
 def _split(data: bytes) -> tuple[Header, Records]:
     header, end = read_header(data)
     # glibc hands every chunk's work arrays back to the system, and faults them in again, until it
     # has seen a larger block freed. That would add half again to the time for a file of a few MB.
-    np.empty(4_000_000, dtype=np.uint8)
+    np.empty(30_000_000, dtype=np.uint8)
     if header.form == "g":
         return header, text_records(data, end)
     from minimaxipm._nl.binary import binary_records
@@ -104,16 +109,18 @@ def _linear_parts(segments: Segments, header: Header, objno: int) -> Sparse:
     n, m = header.variable_count, header.constraint_count
     jacobian, constraints = segments.indexed("J", "constraint", range(m))
     gradients, objectives = segments.indexed("G", "objective", range(header.objective_count))
+    jacobian_size = segments.row_counts[jacobian].sum()
     for letter, found, due in (
-        ("J", segments.row_counts[jacobian].sum(), header.jacobian_size),
+        ("J", jacobian_size, header.jacobian_size),
         ("G", segments.row_counts[gradients].sum(), header.gradient_size),
     ):
-        if found != due:
+        # AMPL miscounts these beside logical constraints, and such a model is refused anyway.
+        if found != due and not header.logical_count:
             cause = f"the header counts {due} entries in {letter} segments, but there are {found}"
             raise segments.records.damage(segments.records.count, cause)
     both = np.concatenate([jacobian, gradients])
     columns, values = segments.pairs(both, "variable", n)
-    _check_column_counts(segments, np.bincount(columns[: header.jacobian_size], minlength=n)[:-1])
+    _check_column_counts(segments, np.bincount(columns[:jacobian_size], minlength=n)[:-1])
 
     owners = np.concatenate([constraints, np.where(objectives == objno - 1, m, -1)])
     rows = owners.repeat(segments.row_counts[both])

@@ -28,7 +28,6 @@ class BatchedEvaluator:
             names = ", ".join(function.name for function in model.graph.functions)
             raise UnsupportedError(f"the model calls imported functions ({names}), which need ASL")
         self._linear = model.linear
-        self._gradients = Gradients(self._tape, model.linear)
         self._point: bytes | None = None
         self._expressions = np.zeros(0)
         self._is_differentiated = False
@@ -55,6 +54,12 @@ class BatchedEvaluator:
     def hessian(self, x: Vector, weights: Vector) -> Vector:
         self._differentiate_at(x)
         return self._hessian.entries(weights)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _gradients(self) -> Gradients:
+        """Set up on demand: a scan of the values never needs them."""
+        return Gradients(self._tape, self._linear)
 
     @cached_property
     def _hessian(self) -> Hessian:
