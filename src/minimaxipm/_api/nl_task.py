@@ -1,7 +1,7 @@
 """An .nl model: lifted and solved, then answered in its own variables and rows."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -34,15 +34,20 @@ _MOST_SOLVES = 3
 # nodes and linear terms in all.
 _TALL = 60
 _LEAST_TALL_SIZE = 50_000
+_FIRST_ROUNDS = 5  # a start need not satisfy a long chain of definitions
+_IN_DOUBT = Status.UNBOUNDED, Status.FAILED, Status.EVALUATION_ERROR, Status.UNSUPPORTED
 
 
 class NlTask:
-    def __init__(self, model: Model, names: Names, derivatives: str) -> None:
+    def __init__(
+        self, model: Model, names: Names, derivatives: str, *, definitions: bool = True
+    ) -> None:
+        """The keywords are those of `lift`."""
         self.bounds = lower, upper = Bounds(model.lower, model.upper).without_huge()
         row_lower, row_upper = Bounds(model.row_lower, model.row_upper).without_huge()
         model = model._replace(lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
         self._model, self._names, self._derivatives = model, names, derivatives
-        self._lifting = lifting = lift(model)
+        self._lifting = lifting = lift(model, definitions=definitions)
         self._lifted = lifted = pull_linear_terms(lifting.model)
         evaluator, self._evaluator_name = evaluator_for(lifted, derivatives)
         self._nlp = nlp = _nlp(lifted, evaluator)
@@ -62,6 +67,20 @@ class NlTask:
 
     def solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """`start` has the model's variables, and multipliers for its own or the lifted rows."""
+        result = self._solve(start, options, monitor)
+        if self._lifting.definitions and result.status in _IN_DOUBT:
+            monitor.note("Solving again, with the equalities that hold kinks as they are written")
+            other = self._as_written.solve(start, options, monitor)
+            # A relaxation is unbounded in vain if a variable is parted from its definition.
+            is_void = result.status is Status.UNBOUNDED and not self._lifting.definitions.is_exact
+            return other if other.status.code < result.status.code or is_void else result
+        return result
+
+    @cached_property
+    def _as_written(self) -> "NlTask":
+        return NlTask(self._model, self._names, self._derivatives, definitions=False)
+
+    def _solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
         monitor.note(f"Derivatives by {self._evaluator_name}")
         with np.errstate(all="ignore"):
             if self._lifting.model is self._model:
@@ -88,9 +107,18 @@ class NlTask:
         The model as written then has other values, and the solve goes on from there.
         """
         original = _nlp(self._model, self._evaluator(self._model))
+        definitions, values_of = self._lifting.definitions, original.evaluator.values
+        if definitions:
+            start = start._replace(x=definitions.restored(start.x, values_of, _FIRST_ROUNDS))
         for _ in range(_MOST_SOLVES):
             lifted_start = Start(self._tight(start.x), self._lifted_multipliers(start.multipliers))
             result = self._solve_smooth(lifted_start, options, monitor)
+            if definitions:
+                x = definitions.restored(result.x, values_of)
+                if result.success and definitions.are_barred(x, self.bounds):
+                    reason = "A bound keeps a variable from the kink that defines it."
+                    result = replace(result, status=Status.FAILED, reason=reason)
+                result = replace(result, x=self.bounds.clip(x))
             point = original.at(result.x)
             is_sound = result.status.code >= Status.INFEASIBLE.code or self._holds(result, point)
             if is_sound or not point.is_defined:

@@ -30,7 +30,7 @@ class TermRows(NamedTuple):
     origin: Indices  # the original row
     level: Indices  # the variable that the term bounds, or -1 if the row's own bound does instead
     depth: Indices  # a level is deeper than any in whose terms it appears
-    op: Indices  # of the outermost kink
+    op: Indices  # of the outermost kink; SQRT for a norm
     ordinal: Indices  # of that kink in its row, from 1, or 0 if it is the only one
     number: Indices  # of the term, from 1; e and -e from abs(e) share one
     is_negated: Mask
@@ -131,6 +131,9 @@ def _labels(
     model: Model, kinks: Kinks, flat: Flat, origin: Indices
 ) -> tuple[Indices, Indices, Indices, Mask]:
     op = model.graph.op[kinks.nodes]
+    is_norm = (op == Op.MAX) & (np.diff(kinks.first) == 1)
+    is_norm[is_norm] = model.graph.op[model.graph.operand(kinks.nodes[is_norm], 0)] == Op.SQRT
+    op[is_norm] = Op.SQRT
     outermost = np.flatnonzero(flat.has_level | (flat.absorbed_by >= 0))
     by_row = Digraph.from_edges(len(model.roots), origin[outermost], outermost)
     rows, ordinal = origin[by_row.heads], np.zeros(len(op), dtype=np.intp)

@@ -17,13 +17,9 @@ from minimaxipm._nl.model import Model
 from minimaxipm._reformulate.kinks import Kinks
 from minimaxipm._reformulate.links import (
     Links,
-    Operands,
     downward,
     fold_numbers,
-    is_linear,
-    linear_links,
-    merged,
-    substitute,
+    summands,
 )
 
 # What stands beside an absorbed kink is repeated for each of its terms. That is cheap if the terms
@@ -49,7 +45,7 @@ def flatten(model: Model, kinks: Kinks, holds_kink: Mask) -> Flat:
     host_count = term_count + len(model.roots)
     rows = np.flatnonzero(holds_kink[model.roots])
     tops = Links(term_count + rows, model.roots[rows], np.ones(len(rows)))
-    links = _summands(graph, Links.joined(kinks.links, tops), holds_kink)
+    links = summands(graph, Links.joined(kinks.links, tops), holds_kink)
     links, constant = fold_numbers(graph, links, np.pad(kinks.constant, (0, len(model.roots))))
 
     is_absorbed = _absorbed(model, kinks, links, holds_kink)
@@ -81,19 +77,6 @@ def flatten(model: Model, kinks: Kinks, holds_kink: Mask) -> Flat:
         host < 0,
         np.maximum(host - term_count, -1),
     )
-
-
-def _summands(graph: Graph, tops: Links, holds_kink: Mask) -> Links:
-    """Multiply out the linear nodes that stand above a kink."""
-    size, nodes = len(graph.op), np.flatnonzero(holds_kink)
-    inner = linear_links(graph, Operands.of(graph, nodes[is_linear(graph, nodes)]))
-    # A factor's own link is dropped, but 0·kink keeps its link, so that the product has one.
-    inner = inner.select((inner.weight != 0) | holds_kink[inner.node])
-    links = substitute(tops, inner, size)
-    if links is None:
-        return tops
-    links = merged(links, size)
-    return links.select(links.weight != 0)
 
 
 def _absorbed(model: Model, kinks: Kinks, links: Links, holds_kink: Mask) -> Mask:

@@ -79,6 +79,22 @@ def is_kink(graph: Graph) -> Mask:
     return found
 
 
+def is_root(graph: Graph) -> Mask:
+    """The square roots, any of which may be a norm."""
+    return np.asarray((graph.op == Op.SQRT.value) | is_power(graph, 0.5))
+
+
+def is_power(graph: Graph, exponent: float | None = None) -> Mask:
+    """The powers whose exponent is a number, or this number."""
+    found: Mask = graph.op == Op.POWER.value
+    nodes = np.flatnonzero(found)
+    exponents = graph.operand(nodes, 1)
+    found[nodes] = graph.op[exponents] == Op.CONSTANT.value
+    if exponent is not None:
+        found[nodes] &= graph.value[exponents] == exponent
+    return found
+
+
 def _lines(graph: Graph, start: Indices, position: Indices) -> tuple[Vector, Vector, Vector]:
     """The slope and intercept of each piece, and the sense of each piecewise-linear function."""
     pieces, is_later = np.arange(len(position)), position > 0

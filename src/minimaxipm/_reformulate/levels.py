@@ -31,6 +31,17 @@ class Epigraph(NamedTuple):
             self.coefficients[in_use],
         )
 
+    def mirrored(self, rows: Indices, m: int) -> "Epigraph":
+        """With copies of these rows as the last of m."""
+        copy_of = np.full(m, -1)
+        copy_of[rows] = np.arange(m - len(rows), m)
+        copied = copy_of[self.rows] >= 0
+        return self._replace(
+            rows=np.append(self.rows, copy_of[self.rows[copied]]),
+            level_of_row=np.append(self.level_of_row, self.level_of_row[copied]),
+            coefficients=np.append(self.coefficients, self.coefficients[copied]),
+        )
+
 
 def find_epigraph(
     linear: Sparse,

@@ -8,17 +8,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector, sums
+from minimaxipm._nl.digraph import mask_of
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
-from minimaxipm._reformulate.kinks import KINK_NAMES, is_kink
+from minimaxipm._reformulate.kinks import KINK_NAMES, is_kink, is_root
 
 if TYPE_CHECKING:
+    from minimaxipm._model.norms import Norms
+    from minimaxipm._reformulate.definitions import Definitions
     from minimaxipm._reformulate.epigraph import TermRows
     from minimaxipm._reformulate.kept import KeptKinks
 
 # In a larger graph, interval analysis costs more than the few idle rows that it might save. It
 # is then run only if there is a kink that cannot be lifted without it.
 _SMALL_GRAPH = 50_000
+_NONE = np.zeros(0, dtype=np.intp)
 
 
 class Lifting:
@@ -27,6 +31,7 @@ class Lifting:
     A constraint such as max(a, b) ≤ u is replaced by a ≤ u, and b ≤ u is among the new ones.
     `origin` is the original row of each constraint; the original constraint count is the objective.
     `kept` lists the original rows in which a kink stays as written, because lifting is not exact.
+    `norms` are the nodes of the lifted norms, each of which is now alone in a constraint.
     """
 
     def __init__(
@@ -35,8 +40,10 @@ class Lifting:
         original_count: int,
         terms: TermRows | None = None,
         kept_kinks: KeptKinks | None = None,
+        norms: Indices = _NONE,
+        definitions: Definitions | None = None,
     ) -> None:
-        self.model = model
+        self.model, self.norms, self.definitions = model, norms, definitions
         self.origin: Indices = np.arange(model.constraint_count)
         self.kept = self.origin[:0] if kept_kinks is None else kept_kinks.rows()
         self._original_count, self._terms, self._kept_kinks = original_count, terms, kept_kinks
@@ -62,11 +69,18 @@ class Lifting:
             return ""
         op = Op(terms.op[term])
         return (
-            KINK_NAMES[op]
+            KINK_NAMES.get(op, "norm")
             + (f" {terms.ordinal[term]}" if terms.ordinal[term] else "")
-            + (f" term {terms.number[term]}" if op != Op.ABS else "")
+            + (f" term {terms.number[term]}" if op not in (Op.ABS, Op.SQRT) else "")
             + (", negated" if terms.is_negated[term] else "")
         )
+
+    def with_components(self, model: Model) -> tuple[Model, Norms]:
+        """`model`, which is this one or a rewriting of it, in the form that `Norms` describes."""
+        from minimaxipm._reformulate.norms import cut_out
+
+        assert self._terms is not None
+        return cut_out(model, self._terms.row, self.norms)
 
     def restore_duals(self, duals: Vector) -> Vector:
         """The original constraints' duals: a bound moves in all the rows that copy it."""
@@ -95,25 +109,64 @@ class Lifting:
         return x
 
 
-def lift(model: Model) -> Lifting:
-    """Replace each kink by a level and smooth rows, wherever that is exact."""
+def lift(model: Model, *, norms: bool = False, definitions: bool = False) -> Lifting:
+    """Replace each kink by a level and smooth rows, wherever that is exact.
+
+    With `norms`, Euclidean norms count as kinks. With `definitions`, an equality that defines a
+    variable by a kink may become an inequality, and the answer must then go through `Definitions`.
+    """
     kinks = is_kink(model.graph)
-    return _lift(model, kinks) if kinks.any() else Lifting(model, model.constraint_count)
+    if norms and is_root(model.graph).any() and (lifting := _with_norms(model, kinks, definitions)):
+        return lifting
+    if not kinks.any():
+        return Lifting(model, model.constraint_count)
+    # A model without kinks does not wait for the imports here and below.
+    from minimaxipm._reformulate.simplify import smooth_powers
+
+    return _lift(*smooth_powers(model, kinks), _NONE, definitions)
 
 
-def _lift(model: Model, kinks: Mask) -> Lifting:
-    # A model without kinks does not wait for these imports.
-    from minimaxipm._reformulate.epigraph import epigraph
-    from minimaxipm._reformulate.kept import KeptKinks
-    from minimaxipm._reformulate.monotonicity import judge
-    from minimaxipm._reformulate.simplify import settle, smooth_powers
+def _with_norms(model: Model, kinks: Mask, definitions: bool) -> Lifting | None:
+    """None if no norm can be lifted, so that such a model stays exactly as it was written."""
+    from minimaxipm._reformulate.norms import as_kinks, find_norms, without_squared_norms
+    from minimaxipm._reformulate.simplify import smooth_powers
 
     model, kinks = smooth_powers(model, kinks)
-    verdict = judge(model, kinks)
+    if not len((found := find_norms(model.graph)).nodes):
+        return None
+    simpler = without_squared_norms(model, found)
+    dressed, norms = as_kinks(simpler, found if simpler is model else find_norms(simpler.graph))
+    kinks = mask_of(np.flatnonzero(kinks), len(dressed.graph.op))
+    lifting = _lift(dressed, kinks, norms, definitions)
+    return lifting if len(lifting.norms) or simpler is not model else None
+
+
+def _lift(model: Model, kinks: Mask, norms: Indices, definitions: bool) -> Lifting:
+    from minimaxipm._reformulate.epigraph import epigraph
+    from minimaxipm._reformulate.kept import KeptKinks
+    from minimaxipm._reformulate.links import replaced
+    from minimaxipm._reformulate.monotonicity import Verdict, judge
+    from minimaxipm._reformulate.simplify import settle
+
+    def judged() -> Verdict:
+        return judge(model, mask_of(np.append(np.flatnonzero(kinks), norms), len(model.graph.op)))
+
+    verdict, defined = judged(), None
     if len(verdict.kept) or len(kinks) <= _SMALL_GRAPH:
-        holds_kink = verdict.upward.reach(np.flatnonzero(kinks))
+        holds_kink = verdict.upward.reach(np.append(np.flatnonzero(kinks), norms))
         model, kinks = settle(model, kinks, np.flatnonzero(holds_kink[model.roots[:-1]]))
-        verdict = judge(model, kinks)
+        verdict = judged()
+    if definitions and len(verdict.kept):
+        from minimaxipm._reformulate.definitions import relax_definitions
+
+        model, defined = relax_definitions(model, verdict.kept)
+        verdict = judged() if defined else verdict
+    if not (is_lifted := np.isin(norms, verdict.lifted)).all():
+        # Any other norm is a smooth function again, and no kink that stays.
+        others, norms = norms[~is_lifted], norms[is_lifted]
+        model = replaced(model, model.graph, others, model.graph.operand(others, 0))
+        verdict = judged()
     kept = KeptKinks(model, verdict.kept, verdict.upward) if len(verdict.kept) else None
     lifted, terms = epigraph(model, verdict) if len(verdict.lifted) else (model, None)
-    return Lifting(lifted, model.constraint_count, terms, kept)
+    roots = model.graph.operand(norms, 0)
+    return Lifting(lifted, model.constraint_count, terms, kept, roots, defined)

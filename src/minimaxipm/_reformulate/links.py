@@ -8,9 +8,10 @@ import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector, ranges, sums
 from minimaxipm._base.sparse import Sparse
-from minimaxipm._nl.digraph import Digraph, mask_of
+from minimaxipm._nl.digraph import Digraph, mask_of, roots_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.graph import Graph
+from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op, op_table
 
 # Shared nodes may multiply the links this far, beyond a few for each one given.
@@ -130,6 +131,33 @@ def combinations(editor: Editor, links: Links, constants: Vector) -> Indices:
         operands = summands.successors(owners)
         nodes[owners] = editor.add(op, np.zeros(len(owners)), arity[owners], operands)
     return nodes
+
+
+def summands(graph: Graph, tops: Links, within: Mask | None = None) -> Links:
+    """`tops` with the linear nodes under them multiplied out: all, or those of a set."""
+
+    def opens(nodes: Indices) -> Mask:
+        return is_linear(graph, nodes) & (True if within is None else within[nodes])
+
+    size, nodes = len(graph.op), np.flatnonzero(downward(graph).reach(tops.node, opens))
+    inner = linear_links(graph, Operands.of(graph, nodes[opens(nodes)]))
+    # A factor's own link is dropped, but 0·e keeps its link, so that the product has one.
+    inner = inner.select((inner.weight != 0) | (graph.op[inner.node] != Op.CONSTANT))
+    links = substitute(tops, inner, size)
+    if links is None:
+        return tops
+    links = merged(links, size)
+    return links.select(links.weight != 0)
+
+
+def replaced(model: Model, graph: Graph, nodes: Indices, others: Indices) -> Model:
+    """The model on this graph, with the other node wherever one of these was used."""
+    successor: Indices = np.arange(len(graph.op))
+    successor[nodes] = others
+    successor = roots_of(successor)
+    return model._replace(
+        graph=graph._replace(operands=successor[graph.operands]), roots=successor[model.roots]
+    )
 
 
 def substitute(tops: Links, inner: Links, size: int) -> Links | None:

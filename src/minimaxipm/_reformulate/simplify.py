@@ -3,13 +3,13 @@
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector
-from minimaxipm._nl.digraph import mask_of, roots_of
+from minimaxipm._nl.digraph import mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._reformulate.intervals import Intervals, intervals, same_value
 from minimaxipm._reformulate.kinks import Kinks
-from minimaxipm._reformulate.links import Operands, combinations, entries, fold_numbers
+from minimaxipm._reformulate.links import Operands, combinations, entries, fold_numbers, replaced
 
 
 def smooth_powers(model: Model, is_kink: Mask) -> tuple[Model, Mask]:
@@ -53,17 +53,9 @@ def settle(model: Model, is_kink: Mask, rows: Indices) -> tuple[Model, Mask]:
     editor = Editor(graph)
     chosen = kinks.links.handed_to(np.arange(len(winners)), winners, len(kinks.kink))
     replacements = combinations(editor, *fold_numbers(graph, chosen, kinks.constant[winners]))
-    graph = editor.edited()
-    successor: Indices = np.arange(len(graph.op))
-    successor[kinks.nodes[is_decided]] = replacements
-    successor = roots_of(successor)
-    settled = model._replace(
-        graph=graph._replace(operands=successor[graph.operands]),
-        roots=successor[model.roots],
-        row_lower=row_lower,
-        row_upper=row_upper,
-    )
-    return settled, mask_of(kinks.nodes[varies & ~is_decided], len(graph.op))
+    settled = replaced(model, editor.edited(), kinks.nodes[is_decided], replacements)
+    settled = settled._replace(row_lower=row_lower, row_upper=row_upper)
+    return settled, mask_of(kinks.nodes[varies & ~is_decided], len(settled.graph.op))
 
 
 def _decided(kinks: Kinks, terms: Intervals) -> tuple[Mask, Indices]:
