@@ -19,8 +19,9 @@ SIGNATURES = {
     minimaxipm.solve_nl: "(path, *, sol_file=None, callback=None, **options)",
     minimaxipm.describe_evaluators: "()",
     minimaxipm.describe_options: "()",
-    minimaxipm.pyomo.maximum: "(terms)",
-    minimaxipm.pyomo.minimum: "(terms)",
+    minimaxipm.pyomo.maximum: "(terms, *more)",
+    minimaxipm.pyomo.minimum: "(terms, *more)",
+    minimaxipm.pyomo.uncertain: "(*variables)",
 }
 RESIDUALS = ("violation", "stationarity", "complementarity")
 
@@ -38,7 +39,8 @@ def test_the_package_offers_these_names_and_no_others():
 
 
 def test_the_pyomo_plugin_offers_these_names_and_no_others():
-    assert set(minimaxipm.pyomo.__all__) == public(vars(minimaxipm.pyomo)) == {"maximum", "minimum"}
+    names = {"maximum", "minimum", "uncertain"}
+    assert set(minimaxipm.pyomo.__all__) == public(vars(minimaxipm.pyomo)) == names
 
 
 @pytest.mark.parametrize("function", SIGNATURES, ids=lambda function: function.__name__)

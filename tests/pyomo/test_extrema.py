@@ -9,7 +9,6 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.core.expr import replace_expressions
 
-import minimaxipm.pyomo
 from minimaxipm import InputError
 from minimaxipm.pyomo import maximum, minimum
 
@@ -28,10 +27,6 @@ def optimum(model):
     return pyo.value(model.objective)
 
 
-def test_only_the_two_functions_are_public():
-    assert {name for name in dir(minimaxipm.pyomo) if name[0] != "_"} == {"maximum", "minimum"}
-
-
 @pytest.mark.parametrize(
     ("terms", "least", "most"),
     [
@@ -44,6 +39,11 @@ def test_only_the_two_functions_are_public():
         (lambda m: [m.x[20]], -1, -1),
         (lambda m: [np.float32(0.5), m.x[10], np.int64(9)], 0.5, 9),
         (lambda m: np.array([1.0, 2.0]) * m.x[10], 2, 4),
+        (lambda m: np.array([[1.0, 2.0], [-3.0, 0.0]]) * m.x[10], -6, 4),
+        (lambda m: np.outer([1, 2], list(m.x.values())).reshape(1, 3, 2), -2, 10),
+        (lambda m: np.arange(6).reshape(2, 3), 0, 5),
+        (lambda m: np.array(2.5), 2.5, 2.5),
+        (lambda m: [[m.x[10], 9], [m.x[20], np.ones((2, 2))]], -1, 9),
         (lambda m: range(4), 0, 3),
         (lambda m: [minimum(m.x), maximum(m.square)], -1, 25),
     ],
@@ -51,6 +51,19 @@ def test_only_the_two_functions_are_public():
 def test_value_is_that_of_the_extreme_term(model, terms, least, most):
     assert pyo.value(minimum(terms(model))) == least
     assert pyo.value(maximum(terms(model))) == most
+
+
+def test_terms_may_be_the_arguments_or_a_keyword(model):
+    x = model.x
+    assert pyo.value(maximum(x[10], x[20])) == pyo.value(maximum(terms=[x[10], x[20]])) == 2
+    assert pyo.value(minimum(0, x[10], x[20])) == -1
+    assert maximum(1, np.float64(2)) == 2
+
+
+@pytest.mark.parametrize("many", [lambda m: m.x, lambda m: np.ones(2) * m.x[10]])
+def test_a_collection_beside_another_argument_is_ambiguous(model, many):
+    with pytest.raises(InputError, match="takes single terms"):
+        maximum(0, many(model))
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -48,12 +50,25 @@ def solve_nl(
         if os.path.isfile(sol_file):  # noqa: PTH113
             with contextlib.suppress(OSError):
                 os.remove(sol_file)  # noqa: PTH107
+    return read_and_solve(partial(_read, path), options, sol_file, callback)
+
+
+def _read(path: FilePath, objno: int) -> tuple[NlFile, Names]:
+    file = read_nl(path, objno)
+    counts = file.model.variable_count, file.model.constraint_count
+    return file, read_names(path, *counts, objno, file.objective_count)
+
+
+def read_and_solve(
+    read: Callable[[int], tuple[NlFile, Names]],
+    options: Mapping[str, object],
+    sol_file: FilePath | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    """`read` is given the number of the objective, once the options have been checked."""
     settings, monitor, earlier, executor = prepare(options, callback)
-    file = read_nl(path, settings.objno)
+    file, names = read(settings.objno)
     model = file.model
-    names = read_names(
-        path, model.variable_count, model.constraint_count, settings.objno, file.objective_count
-    )
     monitor.end_phase("read")
     if earlier is None:
         start = _start_in(file, settings)

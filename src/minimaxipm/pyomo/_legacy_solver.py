@@ -5,6 +5,7 @@ keeps one call's options for the next.
 """
 
 import contextlib
+import math
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -12,17 +13,21 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from pyomo.common.collections import Bunch
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.core.kernel.block import IBlock
 from pyomo.opt import (
     OptSolver,
+    ProblemFormat,
+    ResultsFormat,
     Solution,
     SolutionStatus,
     SolverResults,
     SolverStatus,
     TerminationCondition,
 )
+from pyomo.repn.plugins.nl_writer import NLWriterInfo
 
 from minimaxipm._status import Status
 from minimaxipm.pyomo._session import VERSION, Answer, Session
@@ -37,12 +42,20 @@ _ENDINGS = {
     Status.INTERRUPTED: (TerminationCondition.userInterrupt, SolutionStatus.stoppedByLimit),
 }
 _FAILURE = (TerminationCondition.internalSolverError, SolutionStatus.error)
+_KEYWORDS_WITHOUT_EFFECT = (
+    *("available", "report_timing", "solnfile", "suffixes", "use_signal_handling"),
+)
 
 
 class LegacySolver(OptSolver):  # type: ignore[misc]
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**{"type": "minimaxipm", **keywords})
         self._session = Session()
+        # What Pyomo says of any solver that reads .nl files, and its frameworks ask.
+        self._valid_problem_formats = [ProblemFormat.nl]
+        self._valid_result_formats = {ProblemFormat.nl: [ResultsFormat.sol]}
+        self.set_problem_format(ProblemFormat.nl)
+        self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
 
     def version(self) -> tuple[int, ...]:
         return VERSION
@@ -61,14 +74,16 @@ class LegacySolver(OptSolver):  # type: ignore[misc]
         timelimit: float | None = None,
         warmstart: bool = False,
         load_solutions: bool = True,
+        select: int | None = 0,
         keepfiles: bool = False,
+        io_options: Mapping[str, Any] | None = None,
         **writer_options: Any,
     ) -> SolverResults:
-        """Solve a model. Keywords that are not listed go to Pyomo's .nl writer."""
-        for without_effect in ("suffixes", "solnfile", "report_timing"):
-            writer_options.pop(without_effect, None)
-        given = Bunch(**{**self.options, **(options or {})})
-        given.update(self._options_string_to_dict(options_string))
+        """Solve a model or an .nl file. Keywords that are not listed go to Pyomo's .nl writer."""
+        for name in _KEYWORDS_WITHOUT_EFFECT:
+            writer_options.pop(name, None)
+        given = {**self.options, **(options or {}), **self._options_string_to_dict(options_string)}
+        given.pop("solver", None)  # the name of the executable
         keep_in = tempfile.mkdtemp(prefix="minimaxipm-") if keepfiles else None
         if keep_in:
             print(f"Solver problem files: {keep_in}")
@@ -82,11 +97,13 @@ class LegacySolver(OptSolver):  # type: ignore[misc]
                 time_limit=timelimit,
                 logs=logs,
                 keep_in=keep_in,
-                writer_options=writer_options,
+                writer_options={**(io_options or {}), **writer_options},
             )
-        results = _results(answer, model)
-        if load_solutions:
-            _load(results, model)
+        # Many small objects would set off a search for garbage, through the whole of the model.
+        with PauseGC():
+            results = _results(answer, model)
+            if load_solutions and answer.written:
+                _load(results, model, select)
         return results
 
 
@@ -100,44 +117,56 @@ def _results(answer: Answer, model: Any) -> SolverResults:
     solver.termination_condition, solution_status = _ENDINGS.get(result.status, _FAILURE)
     if not result.success:
         solver.status = SolverStatus.warning if result.status in _ENDINGS else SolverStatus.error
-    problem.name = model.name
-    problem.number_of_variables = len(written.variables)
-    problem.number_of_constraints = len(written.constraints)
-    problem.number_of_objectives = len(written.objectives)
-    if written.objectives:
-        problem.sense = written.objectives[0].sense
+    solver.error_rc = 0
+    problem.number_of_variables = len(result.x)
+    problem.number_of_constraints = len(result.duals)
+    if written:
+        problem.name, problem.number_of_objectives = model.name, len(written.objectives)
+        if written.objectives:
+            problem.sense = written.objectives[0].sense
     # As with any .sol file, an unbounded or failed solve has no point to offer.
     if solution_status not in (SolutionStatus.unbounded, SolutionStatus.error):
         solution = _solution(answer)
-        solution.status = solution_status
+        solution.status, solution.message = solution_status, result.message.replace("\n", "; ")
         results.solution.insert(solution)
-        results._smap = solution.symbol_map  # where ModelSolutions.load_from looks for it
+        if written:
+            symbols = _symbols(solution, written)
+            if isinstance(model, IBlock):
+                solution.symbol_map, solution.default_variable_value = symbols, None
+            else:
+                results._smap = symbols  # where ModelSolutions.load_from looks for it
     return results
 
 
 def _solution(answer: Answer) -> Solution:
     result, written = answer
-    solution, symbols = Solution(), SymbolMap()
-    of_variables = {"Value": result.x.tolist(), **answer.variable_suffixes}
-    for letter, components, entries, columns in (
-        ("v", written.variables, solution.variable, of_variables),
-        ("c", written.constraints, solution.constraint, {"Dual": result.duals.tolist()}),
-        ("o", written.objectives, solution.objective, {"Value": [float(result.fun)]}),
-    ):
-        for index, component in enumerate(components):
-            symbols.addSymbol(component, f"{letter}{index}")
-            entries[f"{letter}{index}"] = {name: column[index] for name, column in columns.items()}
-    solution.symbol_map, solution.default_variable_value = symbols, None
+    solution = Solution()
+    columns = {"Value": result.x.tolist(), **answer.variable_suffixes}
+    solution.variable = {
+        f"v{index}": dict(zip(columns, entries, strict=True))
+        for index, entries in enumerate(zip(*columns.values(), strict=True))
+    }
+    solution.constraint = {f"c{index}": {"Dual": dual} for index, dual in enumerate(answer.duals)}
+    if math.isfinite(result.fun) and (not written or written.objectives):
+        solution.objective = {"o0": {"Value": float(result.fun)}}
     return solution
 
 
-def _load(results: SolverResults, model: Any) -> None:
+def _symbols(solution: Solution, written: NLWriterInfo) -> SymbolMap:
+    symbols = SymbolMap()
+    symbols.addSymbols(zip(written.variables, solution.variable, strict=True))
+    symbols.addSymbols(zip(written.constraints, solution.constraint, strict=True))
+    symbols.addSymbols((objective, "o0") for objective in written.objectives)
+    return symbols
+
+
+def _load(results: SolverResults, model: Any, select: int | None) -> None:
     if results.solver.status == SolverStatus.error:
         # The same kind of error as Pyomo's own, which leaves out the cause.
         raise ValueError(f"no solution to load; minimaxipm: {results.solver.message}")
     if not isinstance(model, IBlock):
         solutions = model.solutions if hasattr(model, "solutions") else ModelSolutions(model)
-        solutions.load_from(results)
+        solutions.load_from(results, select=select)
     elif len(results.solution):
         model.load_solution(results.solution(0))
     results.solution.clear()

@@ -1,15 +1,20 @@
-"""Enters the solver in Pyomo's factories, and max and min in its .nl writer."""
+"""Enters the solver in Pyomo's factories, and max and min in its .nl writer and its calculus."""
 
 from functools import partial
-from typing import Any
+from importlib import import_module
+from typing import Any, NoReturn
 
-from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.common.factory import Factory
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
+from pyomo.opt import SolverFactory
 from pyomo.repn import ampl
+from pyomo.version import version, version_info
 
 from minimaxipm._nl.opcodes import Op
+from minimaxipm.pyomo._calculus import teach_calculus
 from minimaxipm.pyomo._legacy_solver import LegacySolver
-from minimaxipm.pyomo._solver import Solver
+
+_DOC = "Nonlinear minimax solver"
 
 
 def _compiled(op: Op, visitor: Any, _node: Any, *operands: Any) -> tuple[Any, Any]:
@@ -33,9 +38,32 @@ def _extremum(op: Op, *numbers: float) -> float:
     return (max if op is Op.MAX else min)(undefined[:1] or numbers)
 
 
-for _kind, _op in ((MaxExpression, Op.MAX), (MinExpression, Op.MIN)):
-    # Pyomo has these nodes but cannot write them, and has no public way to be taught.
-    ampl._operator_handles[_kind] = partial(_compiled, _op)
-    ampl.nl_operators[_op.value] = (None, partial(_extremum, _op))
+def _teach_writer() -> None:
+    """Pyomo has these nodes but cannot write them, and has no public way to be taught."""
+    for kind, op in ((MaxExpression, Op.MAX), (MinExpression, Op.MIN)):
+        ampl._operator_handles[kind] = partial(_compiled, op)
+        ampl.nl_operators[op.value] = (None, partial(_extremum, op))
 
-SolverFactory.register("minimaxipm", doc="Nonlinear minimax solver")(Solver, LegacySolver)
+
+def _enter_in_factories() -> None:
+    home = "common.factory" if version_info >= (6, 9, 2) else "factory"
+    newer_factory = import_module(f"pyomo.contrib.solver.{home}").SolverFactory
+    if version_info >= (6, 10, 1):
+        from minimaxipm.pyomo._solver import Solver
+
+        newer_factory.register("minimaxipm", doc=_DOC)(Solver, LegacySolver)
+    else:
+        Factory.register(newer_factory, "minimaxipm", _DOC)(_refuse_newer_interface)
+        SolverFactory.register("minimaxipm", _DOC)(LegacySolver)
+
+
+def _refuse_newer_interface(**_config: Any) -> NoReturn:
+    raise ImportError(
+        f"In pyomo.contrib.solver, minimaxipm needs Pyomo 6.10.1 or later, not {version}. "
+        "The factory of pyomo.environ works with this version."
+    )
+
+
+_teach_writer()
+teach_calculus()
+_enter_in_factories()

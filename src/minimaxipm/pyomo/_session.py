@@ -1,25 +1,33 @@
 """What both of Pyomo's interfaces do: write the model, solve it, and remember the result."""
 
 import contextlib
+import io
 import logging
 import os
 import sys
-import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
+import numpy as np
 from pyomo.repn.plugins.nl_writer import NLWriter, NLWriterInfo
 from pyomo.solvers.amplfunc_merge import amplfunc_merge
 
 from minimaxipm._api.settings import settings_of
-from minimaxipm._api.solve_nl import solve_nl
+from minimaxipm._api.solve_nl import read_and_solve, solve_nl
 from minimaxipm._base import __version__
 from minimaxipm._base.errors import InputError
 from minimaxipm._base.files import write_whole
+from minimaxipm._base.names import LazyNames
+from minimaxipm._nl.model import NlFile
+from minimaxipm._nl.names import Names
+from minimaxipm._nl.read import parse_nl
 from minimaxipm._options import Options
 from minimaxipm._report.terminal import printing_to
 from minimaxipm._result import Result
+from minimaxipm.pyomo._uncertain import marks_inherited_by
 
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 
@@ -27,15 +35,20 @@ _logger = logging.getLogger("minimaxipm.pyomo")
 _COMMON_OPTIONS = settings_of(Options)
 # Presolve and scaling would leave some constraints with no dual, or with a wrong one.
 _AS_STATED = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
+_environment_lock = threading.RLock()
 
 
 class Answer(NamedTuple):
     result: Result
-    written: NLWriterInfo  # the components, in the result's order
+    written: NLWriterInfo | None  # the components, in the result's order; a file has none
+
+    @property
+    def duals(self) -> list[float]:
+        return list(np.nan_to_num(self.result.duals).tolist())
 
     @property
     def variable_suffixes(self) -> dict[str, list[float]]:
-        lower, upper = self.result.lower_duals, self.result.upper_duals
+        lower, upper = np.nan_to_num([self.result.lower_duals, self.result.upper_duals])
         duals = {"ipopt_zL_out": lower, "ipopt_zU_out": upper, "rc": lower + upper}
         return {name: values.tolist() for name, values in duals.items()}
 
@@ -57,20 +70,23 @@ class Session:
         keep_in: str | None,
         writer_options: Mapping[str, Any],
     ) -> Answer:
-        """The model's files stay in the folder `keep_in`, if there is one."""
+        """Solve a model, or an .nl file. A model's files go in `keep_in`, if that is given."""
         options = {"print_level": 2 if logs else 0, **_by_own_name(options)}
         if time_limit is not None:
             options["max_time"] = time_limit
-        with _folder(keep_in) as folder:
-            path = Path(folder, "model.nl")
-            written = _write(model, path, writer_options)
+        solve: Callable[[], Result]
+        if isinstance(model, str | os.PathLike):
+            written, libraries, solve = None, [], partial(solve_nl, model, **options)
+        else:
+            text, written = _write(model, writer_options)
+            if keep_in is not None:
+                _keep(text, written, Path(keep_in))
             if _is_on(options.get("warm_start")) and self._is_at_last_result(written):
                 options["warm_start"] = self._last
-            with (
-                printing_to(logs or [sys.stdout]),
-                _importing_from(written.external_function_libraries),
-            ):
-                self._last = result = solve_nl(path, **options)
+            libraries = written.external_function_libraries
+            solve = partial(read_and_solve, partial(_read, text, written), options)
+        with printing_to(logs or [sys.stdout]), _importing_from(libraries):
+            self._last = result = solve()
         for warning in result.warnings:
             _logger.warning("minimaxipm: %s", warning)
         return Answer(result, written)
@@ -95,46 +111,58 @@ def _is_on(warm_start: object) -> bool:
     return bool(_COMMON_OPTIONS["warm_start"].checked(warm_start))
 
 
-def _write(model: Any, path: Path, writer_options: Mapping[str, Any]) -> NLWriterInfo:
+def _write(model: Any, writer_options: Mapping[str, Any]) -> tuple[bytes, NLWriterInfo]:
     if not getattr(model, "is_constructed", lambda: True)():
         raise InputError(f"model {model.name} is abstract: solve its create_instance(data)")
-    # The names are written here, since the writer would also put them in comments on every line.
+    # With labels, the writer would find every name and put it in a comment on every line.
     settings = {**writer_options, **_AS_STATED, "symbolic_solver_labels": False}
-    with path.open("w", encoding="utf-8", newline="\n") as stream:
+    stream = io.TextIOWrapper(content := io.BytesIO(), encoding="utf-8", newline="\n")
+    with marks_inherited_by(model):
         written = NLWriter().write(model, stream, **settings)
+    stream.flush()
+    text = content.getvalue()
     if not written.variables:  # the writer counts the gaps between the columns as -1
-        path.write_bytes(path.read_bytes().replace(b"\nk-1", b"\nk0"))
+        text = text.replace(b"\nk-1", b"\nk0")
     if len(written.objectives) > 1:
         first, second, *_ = written.objectives
         raise InputError(
             f"objectives {first.name} and {second.name} are both active: deactivate all but one"
         )
+    return text, written
+
+
+def _read(text: bytes, written: NLWriterInfo, objno: int) -> tuple[NlFile, Names]:
+    objective = next(iter(_names(written.objectives)), "_sobj[1]")
+    names = Names(_names(written.variables), _names(written.constraints), objective)
+    return parse_nl(text, objno), names
+
+
+def _names(components: Sequence[Any]) -> Sequence[str]:
+    """Pyomo takes longer to name a constraint than to write it, and few names are ever shown."""
+    return LazyNames(len(components), lambda i: " ".join(str(components[i].name).splitlines()))
+
+
+def _keep(text: bytes, written: NLWriterInfo, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    write_whole(folder / "model.nl", text)
     rows = [*written.constraints, *written.objectives]
-    for suffix, components in ((".col", written.variables), (".row", rows)):
-        names = (" ".join(str(component.name).splitlines()) for component in components)
-        write_whole(path.with_suffix(suffix), "".join(f"{name}\n" for name in names))
-    return written
-
-
-def _folder(keep_in: str | None) -> contextlib.AbstractContextManager[str]:
-    if keep_in is None:
-        return tempfile.TemporaryDirectory(prefix="minimaxipm-")
-    Path(keep_in).mkdir(parents=True, exist_ok=True)
-    return contextlib.nullcontext(keep_in)
+    for file, components in (("model.col", written.variables), ("model.row", rows)):
+        write_whole(folder / file, "".join(f"{name}\n" for name in _names(components)))
 
 
 @contextlib.contextmanager
 def _importing_from(libraries: Sequence[str]) -> Iterator[None]:
-    """ASL finds the libraries of external functions through the environment."""
+    """The libraries of external functions are found through the environment, by workers too."""
     if not libraries:
         yield
         return
-    before = os.environ.get("AMPLFUNC")
-    os.environ["AMPLFUNC"] = amplfunc_merge(os.environ, *libraries)
-    try:
-        yield
-    finally:
-        if before is None:
-            os.environ.pop("AMPLFUNC", None)
-        else:
-            os.environ["AMPLFUNC"] = before
+    with _environment_lock:
+        before = os.environ.get("AMPLFUNC")
+        os.environ["AMPLFUNC"] = "\n".join([amplfunc_merge(os.environ), *libraries])
+        try:
+            yield
+        finally:
+            if before is None:
+                os.environ.pop("AMPLFUNC", None)
+            else:
+                os.environ["AMPLFUNC"] = before

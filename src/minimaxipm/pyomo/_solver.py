@@ -86,7 +86,8 @@ def _results(answer: Answer, model: Any) -> Results:
         results.solution_loader = NoSolutionSolutionLoader(model, result.message)
     else:
         results.solution_loader = ASLSolFileSolutionLoader(_as_sol(answer), answer.written, model)
-    if status in (SolutionStatus.optimal, SolutionStatus.feasible) and answer.written.objectives:
+    has_objective = bool(answer.written and answer.written.objectives)
+    if status in (SolutionStatus.optimal, SolutionStatus.feasible) and has_objective:
         results.incumbent_objective = result.fun
     return results
 
@@ -104,7 +105,7 @@ def _solution_status(result: Result) -> SolutionStatus:
 
 def _as_sol(answer: Answer) -> ASLSolFileData:
     data = ASLSolFileData()
-    data.primals, data.duals = answer.result.x.tolist(), answer.result.duals.tolist()
+    data.primals, data.duals = answer.result.x.tolist(), answer.duals
     suffixes = answer.variable_suffixes
     data.var_suffixes = {name: dict(enumerate(values)) for name, values in suffixes.items()}
     return data
