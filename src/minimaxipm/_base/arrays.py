@@ -29,14 +29,16 @@ def uneven(count: int) -> Vector:
 def offsets(counts: Indices) -> Indices:
     """Where each run starts when runs of these lengths are laid end to end, then their total."""
     starts = np.zeros(len(counts) + 1, dtype=np.intp)
-    np.cumsum(counts, out=starts[1:])
+    np.add.accumulate(counts, out=starts[1:], dtype=np.intp)
     return starts
 
 
 def ranges(starts: Indices, counts: Indices) -> Indices:
     """The concatenation of range(start, start + count) over both arrays."""
     ends = offsets(counts)
-    return np.arange(ends[-1]) + np.repeat(starts - ends[:-1], counts)
+    places = (starts - ends[:-1]).repeat(counts)
+    places += np.arange(len(places))
+    return places
 
 
 def sums(groups: Indices, values: Vector, size: int) -> Vector:
