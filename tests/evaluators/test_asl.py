@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from minimaxipm import solve_nl
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._evaluators.asl import sharing
 from minimaxipm._evaluators.asl.evaluator import AslEvaluator
@@ -25,6 +26,7 @@ from tests.support.nl import (
     if_else,
     log,
     maximum,
+    nl_file,
     nl_model,
     sin,
     sqrt,
@@ -108,6 +110,32 @@ def test_value_outlives_a_failed_derivative():
     assert_array_equal(jet(apply(Op.ASIN, x), 1), [math.pi / 2, np.nan, np.nan])
 
 
+@pytest.mark.parametrize("op", [Op.ASIN, Op.ACOS, Op.ACOSH])
+def test_failed_derivative_spoils_no_other_row_or_point(op, capfd):
+    """Releases of ASL differ in when, and whether, they report it."""
+    evaluator = AslEvaluator(nl_model(2, y**3, [Row((apply(op, x) - 0.5) ** 2)]))
+    bad, good = np.array([1.0, 2.0]), np.array([2.0 if op is Op.ACOSH else 0.5, 2.0])
+
+    assert_array_equal(evaluator.jacobian(bad), [np.nan, 12])
+    assert np.isnan(evaluator.hessian(bad, np.ones(2))).all()
+    assert dense_hessian(evaluator, bad, np.array([0.0, 1.0]))[1, 1] == 12
+    assert np.isfinite(evaluator.hessian(good, np.ones(2))).all()
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_solve_starts_where_a_derivative_fails(tmp_path):
+    path = nl_file(tmp_path / "m.nl", 1, (apply(Op.ASIN, x) - 0.5) ** 2, start=[1])
+    assert solve_nl(path, derivatives="asl").x == pytest.approx([math.sin(0.5)])
+
+
+def test_an_exit_of_asl_is_not_taken_for_lack_of_memory(tmp_path):
+    from minimaxipm._evaluators.asl._shim import Problem
+
+    (tmp_path / "m.nl").write_text("g3 1 1 0\nno header\n")
+    with pytest.raises(ValueError, match="line 2"):
+        Problem(str(tmp_path / "m.nl"), [])
+
+
 def test_nan_in_gives_nan_out():
     assert np.isnan(jet(exp(x), np.nan)).all()
 
@@ -118,6 +146,12 @@ def test_failed_defined_variable_leaves_no_old_values(monkeypatch):
     evaluator = AslEvaluator(nl_model(1, shared * shared))
     for at, expected in [(math.e, 1), (-1, np.nan), (-1, np.nan), (math.e, 1)]:
         assert_allclose(evaluator.values(np.array([at], dtype=float)), [expected])
+
+
+def test_failed_derivative_of_a_defined_variable_is_nan(monkeypatch):
+    monkeypatch.setattr(sharing, "MAX_COPIES", 1)
+    shared = defined(apply(Op.ASIN, x))
+    assert_array_equal(jet(shared * shared, 1), [math.pi**2 / 4, np.nan, np.nan])
 
 
 def test_repeated_sharing_is_not_written_out():

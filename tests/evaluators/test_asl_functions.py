@@ -1,17 +1,18 @@
 """Imported functions come from the libraries that AMPLFUNC names at the time."""
 
-import os
+import shutil
 import subprocess
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from minimaxipm import Status, solve_nl
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._evaluators.asl.evaluator import AslEvaluator
 from tests.support.asl import needs_asl
 from tests.support.derivatives import assert_derivatives_match_differences
-from tests.support.nl import Expression, if_else, nl_text, sin, variables
+from tests.support.nl import Expression, Row, if_else, nl_text, sin, variables
 from tests.support.nl_samples import read_content
 
 pytestmark = needs_asl
@@ -73,16 +74,21 @@ def libraries(tmp_path_factory):
 
 @pytest.fixture
 def evaluator_of(tmp_path, monkeypatch, libraries):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("ampl_funclibs", raising=False)
     monkeypatch.setenv("AMPLFUNC", libraries[0])
 
     def build(expression, declaration="0 3 product"):
-        lines = nl_text(2, expression).split("\n")
-        lines[5] = " 0 1 0 1"
-        lines.insert(10, f"F0 {declaration}")
-        return AslEvaluator(read_content(tmp_path, "\n".join(lines)).model)
+        return AslEvaluator(read_content(tmp_path, text_of(expression, declaration)).model)
 
     return build
+
+
+def text_of(expression, declaration, rows=()):
+    lines = nl_text(2, expression, rows).split("\n")
+    lines[5] = " 0 1 0 1"
+    lines.insert(10, f"F0 {declaration}")
+    return "\n".join(lines)
 
 
 def call(*arguments):
@@ -122,6 +128,43 @@ def test_function_fails_only_as_far_as_it_says(evaluator_of, message, expected, 
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("mark", ["", "'"], ids=["value", "derivative"])
+def test_a_failure_is_told_with_the_function_its_message_and_the_row(evaluator_of, tmp_path, mark):
+    def complain(message):
+        return call(Expression(f"h{len(message)}:{message}"), x)
+
+    rows = [Row(body, upper=9) for body in (y**2, complain('"minor'), complain(f"{mark}T < 0 K"))]
+    (tmp_path / "m.nl").write_text(text_of(x**2, "1 2 complain", rows))
+    (tmp_path / "m.row").write_text("first\nsecond\nenthalpy\ncost\n")
+    result = solve_nl(tmp_path / "m.nl")
+    assert result.status is Status.EVALUATION_ERROR
+    assert "the function complain fails (T < 0 K) in enthalpy" in result.reason
+
+
+@pytest.mark.parametrize(
+    ("setting", "file"),
+    [
+        (None, "amplfunc.dll"),
+        (None, "amplfunc_64.dll"),
+        ("gone.so\nbroken.dll\nname.dll", "name.dll"),
+        ("name.dll", "name_64.dll"),
+        ("broken.dll", "broken_64.dll"),
+        ("name_32.dll", "name_64.dll"),
+        ("name_64.dll", "name.dll"),
+        (".", "amplfunc.dll"),
+    ],
+)
+def test_a_library_is_found_where_asl_finds_it(
+    evaluator_of, libraries, tmp_path, monkeypatch, setting, file
+):
+    shutil.copy(libraries[0], tmp_path / file)
+    (tmp_path / "broken.dll").write_text("for another machine")
+    monkeypatch.delenv("AMPLFUNC")
+    if setting:
+        monkeypatch.setenv("AMPLFUNC", setting)
+    assert evaluator_of(call(x, y, 3)).values(np.ones(2)) == [3]
+
+
 @pytest.mark.parametrize("form", ["{0}\n{1}", "'{0}' \"{1}\"", "{1}\n\n{1}\n"])
 def test_variable_is_read_afresh_for_each_model(evaluator_of, libraries, monkeypatch, form, capfd):
     with pytest.raises(UnsupportedError, match=r"product10 not available.*AMPLFUNC"):
@@ -135,11 +178,11 @@ def test_variable_is_read_afresh_for_each_model(evaluator_of, libraries, monkeyp
 
 @pytest.mark.parametrize(
     ("setting", "cause"),
-    [("", "product not available"), ("missing.so", "missing.so"), (os.devnull, os.devnull)],
+    [("", "loaded: none"), ("missing.so", "no file .*missing.so"), (__file__, "functions.py: ")],
 )
 def test_unusable_library_is_named(evaluator_of, monkeypatch, setting, cause):
     monkeypatch.setenv("AMPLFUNC", setting)
-    with pytest.raises(UnsupportedError, match=rf"(?s){cause}.*imports product .*AMPLFUNC"):
+    with pytest.raises(UnsupportedError, match=rf"(?s)product not available.*AMPLFUNC.*{cause}"):
         evaluator_of(call(x, y, 1))
 
 

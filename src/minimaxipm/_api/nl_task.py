@@ -210,9 +210,11 @@ def _listed(names: Names, rows: Indices) -> str:
 
 
 def _failure(names: Names, lifting: Lifting, x: Vector) -> str:
+    from minimaxipm._evaluators.asl.evaluator import describe_imported_failure
     from minimaxipm._evaluators.batched import describe_failure
 
-    if (found := describe_failure(lifting.model, x)) is None:
+    found = describe_failure(lifting.model, x) or describe_imported_failure(lifting.model, x)
+    if found is None:
         return "the model or one of its derivatives is not finite"
     row, cause = found
     origins = np.append(lifting.origin, len(names.constraints))

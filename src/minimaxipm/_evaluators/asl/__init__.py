@@ -1,7 +1,12 @@
 """Derivatives from the AMPL Solver Library. Importing this package loads no NumPy."""
 
+import sys
+
 HOW_TO_GET_ASL = (
-    "install a C compiler and ASL (apt install libamplsolver-dev, brew install ampl-asl, or "
+    "it cannot be built on Windows, so use WSL for a model with imported functions, and "
+    "derivatives=numpy for any other"
+    if sys.platform == "win32"
+    else "install a C compiler and ASL (apt install libamplsolver-dev, brew install ampl-asl, or "
     "conda install -c conda-forge ampl-asl), then install minimaxipm again with "
     "pip's --force-reinstall --no-cache-dir"
 )

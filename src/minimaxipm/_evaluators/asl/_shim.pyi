@@ -2,6 +2,9 @@ from minimaxipm._base.arrays import Vector
 
 ASL_DATE: int
 
+def complaint() -> bytes:
+    """b"name: Errmsg" of an imported function that failed at the last point evaluated, or b""."""
+
 def stack_left() -> int:
     """The bytes of stack that the calling thread has yet to use."""
 

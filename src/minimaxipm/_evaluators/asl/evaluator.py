@@ -1,7 +1,6 @@
 """The evaluator that hands a rewritten model to ASL."""
 
 import os
-import re
 from functools import cached_property
 from typing import IO
 
@@ -11,8 +10,16 @@ from minimaxipm._base.arrays import Vector
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.asl import HOW_TO_GET_ASL
+from minimaxipm._evaluators.asl.libraries import (
+    Libraries,
+    check_importable,
+    find_libraries,
+    refusal,
+)
 from minimaxipm._evaluators.asl.rewrite import rewritten
+from minimaxipm._nl.digraph import Digraph
 from minimaxipm._nl.model import Model
+from minimaxipm._nl.opcodes import Op
 from minimaxipm._nl.write import write_nl
 
 # ASL reads and evaluates by recursion, with about 300 bytes of stack for each layer.
@@ -27,21 +34,22 @@ class AslEvaluator:
     """
 
     def __init__(self, model: Model) -> None:
+        check_importable(model.graph.functions)
         try:
             from minimaxipm._evaluators.asl._shim import Problem, stack_left
         except ImportError:
             raise UnsupportedError(f"this installation has no ASL: {HOW_TO_GET_ASL}") from None
         if model.variable_count == 0:
             raise UnsupportedError("ASL cannot take a model with no variables")
-        libraries = _libraries() if model.graph.functions else []
+        libraries = find_libraries() if model.graph.functions else Libraries([], [])
         max_depth = min(_MAX_DEPTH, stack_left() // _STACK_PER_LAYER)
         with _nameless_file() as file:
             file.write(write_nl(*rewritten(model), max_depth))
             file.seek(0)
             try:
-                self._problem = Problem(f"/dev/fd/{file.fileno()}", libraries)
+                self._problem = Problem(f"/dev/fd/{file.fileno()}", libraries.usable)
             except ValueError as error:
-                raise UnsupportedError(_refusal(error, model, libraries)) from None
+                raise UnsupportedError(refusal(error, model.graph.functions, libraries)) from None
         shape = (len(model.roots), model.variable_count)
         self.jacobian_pattern = _pattern(shape, self._problem.jacobian_pattern())
 
@@ -69,6 +77,26 @@ class AslEvaluator:
         return entries
 
 
+def describe_imported_failure(model: Model, x: Vector) -> tuple[int, str] | None:
+    """The first row that an imported function leaves undefined at x, and that function's words."""
+    if not model.graph.functions:
+        return None
+    from minimaxipm._evaluators.asl._shim import complaint
+
+    evaluator, graph = AslEvaluator(model), model.graph
+    failing, words = np.flatnonzero(~np.isfinite(evaluator.values(x))), complaint()
+    if not len(failing):
+        failing = evaluator.jacobian_pattern.rows[~np.isfinite(evaluator.jacobian(x))]
+    # A call that many rows share is evaluated before any row, and its failure spoils them all.
+    parents = np.repeat(np.arange(len(graph.op)), np.diff(graph.first))
+    upward = Digraph.from_edges(len(graph.op), graph.operands, parents)
+    failing = failing[upward.reach(np.flatnonzero(graph.op == Op.CALL))[model.roots[failing]]]
+    if not (words and len(failing)):
+        return None
+    name, _, message = words.decode(errors="replace").removeprefix("minimaxipm_").partition(": ")
+    return int(failing[0]), f"the function {name} fails ({' '.join(message.split())})"
+
+
 def _pattern(shape: tuple[int, int], indices: bytearray) -> Pattern:
     rows, columns = np.frombuffer(indices, dtype=np.intp).reshape(2, -1)
     return Pattern(shape, rows, columns)
@@ -80,25 +108,3 @@ def _nameless_file() -> IO[bytes]:
     import tempfile
 
     return tempfile.TemporaryFile()
-
-
-def _libraries() -> list[bytes]:
-    """The libraries of imported functions, named as ASL expects: one a line, or each in quotes."""
-    from pathlib import Path
-
-    listed = os.environ.get("ampl_funclibs") or os.environ.get("AMPLFUNC", "")  # noqa: SIM112
-    paths = (
-        Path("".join(groups).strip()).resolve()
-        for groups in re.findall(r""""([^"]+)"|'([^']+)'|(\S.*)""", listed)
-    )
-    files = (path / "amplfunc.dll" if path.is_dir() else path for path in paths)
-    return list(dict.fromkeys(map(os.fsencode, files)))
-
-
-def _refusal(error: ValueError, model: Model, libraries: list[bytes]) -> str:
-    message = f"ASL cannot load the model: {str(error).strip()}"
-    if not model.graph.functions:
-        return message
-    names = ", ".join(function.name for function in model.graph.functions)
-    listed = ", ".join(map(os.fsdecode, libraries)) or "none"
-    return f"{message}. It imports {names} from the libraries that AMPLFUNC names ({listed})"

@@ -9,7 +9,19 @@ extern const char *i_option_ASL;
 typedef struct {
     ufunc *function;
     void *info;
+    const char *name;
 } Wrapped;
+
+char complaint[512];
+
+/* A message opens with ' if only the derivatives fail, and with " if only the second ones do. */
+static void complain(const char *name, const char *message) {
+    static int kept;
+    int gravity = message[0] == '"' ? 1 : message[0] == '\'' ? 2 : 3;
+    if (complaint[0] && gravity <= kept) return;
+    kept = gravity;
+    snprintf(complaint, sizeof complaint, "%s: %s", name, message + (gravity < 3));
+}
 
 static void fill_with_nan(double *entries, int count) {
     for (int i = 0; entries && i < count; i++) entries[i] = NAN;
@@ -29,12 +41,13 @@ static double call_wrapped(arglist *al) {
     al->funcinfo = wrapped;
 
     char failure = al->Errmsg ? al->Errmsg[0] : 0;
+    if (al->Errmsg) complain(wrapped->name, al->Errmsg);
     if (failure == '\'') fill_with_nan(al->derivs, al->nr);
     if (failure == '\'' || failure == '"') {
         fill_with_nan(al->hes, pairs);
         al->Errmsg = NULL;
     }
-    if (!isfinite(value)) al->Errmsg = "not finite";
+    if (!isfinite(value)) complain(wrapped->name, al->Errmsg = "the value is not finite");
     return value;
 }
 
@@ -55,7 +68,7 @@ const char *import_functions(ASL *asl, const char *const *libraries) {
     }
     for (func_info *info = funcsfirst; info; info = info->fnext) {
         Wrapped *wrapped = mem(sizeof *wrapped);
-        *wrapped = (Wrapped){info->funcp, info->funcinfo};
+        *wrapped = (Wrapped){info->funcp, info->funcinfo, info->name};
         info->funcp = call_wrapped;
         info->funcinfo = wrapped;
     }

@@ -136,7 +136,12 @@ static PyObject *stack_left(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arg
     return PyLong_FromSsize_t(end ? (char *)__builtin_frame_address(0) - end : 64 * 1024);
 }
 
+static PyObject *complaint(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments)) {
+    return PyBytes_FromString(function_complaint());
+}
+
 static PyMethodDef functions[] = {
+    {"complaint", complaint, METH_NOARGS, NULL},
     {"stack_left", stack_left, METH_NOARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

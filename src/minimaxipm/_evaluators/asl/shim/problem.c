@@ -1,5 +1,6 @@
 #include "problem.h"
 
+#include <errno.h>
 #include <fenv.h>
 
 #include "functions.h"
@@ -27,26 +28,42 @@ __attribute__((visibility("default"))) void mainexit_ASL(int code) {
     exit(code);
 }
 
-/* Runs a step. On a file of our writing, ASL exits only for lack of memory. */
+/* Runs a step, and says whether ASL got through it. */
 static bool guarded(Problem *p, void (*step)(Problem *, const void *), const void *argument) {
+    if (p->out_of_memory) return false;
     ASL *asl = cur_ASL = p->asl; /* ASL reports errors through this global */
     jmp_buf here;
+    volatile bool is_done = false;
     rescue = &here;
-    if (setjmp(here)) {
+    errno = 0;
+    if (!setjmp(here)) {
+        step(p, argument);
+        is_done = true;
+    } else if (errno == ENOMEM) {
         p->out_of_memory = true;
         /* ASL has already taken a slot for the block that it did not get, and would free that. */
         if (asl->i.Mbnext) asl->i.Mbnext[-1] = NULL;
-    } else if (!p->out_of_memory) {
-        step(p, argument);
     }
+    if (!is_done) p->has_point = false;
     rescue = NULL;
     err_jmp = NULL; /* a call that fails leaves it pointing at a dead frame */
-    return !p->out_of_memory;
+    return is_done;
 }
 
 static void fill_with_nan(double *entries, ptrdiff_t count) {
     while (count > 0) entries[--count] = NAN;
 }
+
+/* What a step has found, or NaN if ASL gave up. False if that was for lack of memory. */
+static bool hand_over(Problem *p, bool is_done, double *out, const double *found, ptrdiff_t count) {
+    if (is_done)
+        memcpy(out, found, count * sizeof(double));
+    else
+        fill_with_nan(out, count);
+    return !p->out_of_memory;
+}
+
+const char *function_complaint(void) { return complaint; }
 
 long asl_date(void) { return ASLdate_ASL; }
 
@@ -111,7 +128,8 @@ Problem *problem_open(const char *path, const char *const *libraries, char messa
         fegetenv(&environment);
         p->asl = ASL_alloc(ASL_read_pfgh);
         FILE *standard_error = Stderr;
-        had_memory = guarded(p, read_file, &source);
+        guarded(p, read_file, &source);
+        had_memory = !p->out_of_memory;
         Stderr = standard_error;
         fesetenv(&environment);
     }
@@ -139,6 +157,7 @@ static bool set_point(Problem *p) {
     x0kind = ASL_first_x; /* or ASL may keep old values after a failure */
     co_index = 0;
     xknowne(p->x, &error);
+    cv_index = 0; /* or a derivative that fails in one row is held against all */
     return !error;
 }
 
@@ -147,6 +166,7 @@ static void evaluate_values(Problem *p, const void *x) {
     size_t bytes = p->sizes.variables * sizeof(double);
     if (p->has_point && !memcmp(p->x, x, bytes)) return;
     memcpy(p->x, x, bytes);
+    complaint[0] = 0;
     bool is_set = set_point(p);
     for (int row = 0; row < n_con; row++) {
         fint error = !is_set;
@@ -158,6 +178,18 @@ static void evaluate_values(Problem *p, const void *x) {
     p->has_jacobian = false;
 }
 
+/* Later releases note a derivative that failed, but `congrd` does not report it. */
+static bool has_failed_derivative(ASL *asl, int row) {
+    typedef void Check(ASL *, int row, int count, int severity);
+    Check *check = _Generic(&deriv_errchk_ASL, Check *: deriv_errchk_ASL, default: NULL);
+    if (!check || !asl->i.Derrs) return false;
+    Jmp_buf here;
+    err_jmp = &here;
+    if (setjmp(here.jb)) return true;
+    check(asl, row, 1, 3); /* first or second derivatives, as in the earlier releases */
+    return false;
+}
+
 /* ASL exits if asked for a gradient that fails before it has been asked for the value. */
 static void evaluate_jacobian(Problem *p, const void *x) {
     ASL *asl = p->asl;
@@ -165,7 +197,7 @@ static void evaluate_jacobian(Problem *p, const void *x) {
     if (p->has_jacobian) return;
     for (int row = 0; row < n_con; row++) {
         double *gradient = p->jacobian + p->row_starts[row];
-        fint error = p->states[row] == UNDEFINED;
+        fint error = p->states[row] == UNDEFINED || has_failed_derivative(asl, row);
         if (!error) congrd(row, p->x, gradient, &error);
         if (error)
             fill_with_nan(gradient, p->row_starts[row + 1] - p->row_starts[row]);
@@ -176,15 +208,11 @@ static void evaluate_jacobian(Problem *p, const void *x) {
 }
 
 bool problem_values(Problem *p, const double *x, double *values) {
-    if (!guarded(p, evaluate_values, x)) return false;
-    memcpy(values, p->values, p->sizes.rows * sizeof(double));
-    return true;
+    return hand_over(p, guarded(p, evaluate_values, x), values, p->values, p->sizes.rows);
 }
 
 bool problem_jacobian(Problem *p, const double *x, double *entries) {
-    if (!guarded(p, evaluate_jacobian, x)) return false;
-    memcpy(entries, p->jacobian, p->sizes.jacobian * sizeof(double));
-    return true;
+    return hand_over(p, guarded(p, evaluate_jacobian, x), entries, p->jacobian, p->sizes.jacobian);
 }
 
 void problem_jacobian_pattern(const Problem *p, ptrdiff_t *rows, ptrdiff_t *columns) {
@@ -237,10 +265,14 @@ static void evaluate_hessian(Problem *p, const void *argument) {
         }
         exists = true;
     }
+    /* Later releases exit for a derivative that failed in any row, even one of no weight. */
+    DerivErrInfo *failures = asl->i.Derrs;
+    asl->i.Derrs = NULL;
     if (exists)
         sphes(p->hessian, -1, NULL, (double *)weights);
     else
         memset(p->hessian, 0, p->sizes.hessian * sizeof(double));
+    asl->i.Derrs = failures;
 }
 
 bool problem_set_up_hessian(Problem *p) {
@@ -249,9 +281,8 @@ bool problem_set_up_hessian(Problem *p) {
 }
 
 bool problem_hessian(Problem *p, const double *x, const double *weights, double *entries) {
-    if (!guarded(p, evaluate_jacobian, x) || !guarded(p, evaluate_hessian, weights)) return false;
-    memcpy(entries, p->hessian, p->sizes.hessian * sizeof(double));
-    return true;
+    bool is_done = guarded(p, evaluate_jacobian, x) && guarded(p, evaluate_hessian, weights);
+    return hand_over(p, is_done, entries, p->hessian, p->sizes.hessian);
 }
 
 void problem_hessian_pattern(const Problem *p, ptrdiff_t *rows, ptrdiff_t *columns) {

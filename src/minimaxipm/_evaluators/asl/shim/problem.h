@@ -17,6 +17,9 @@ enum { MESSAGE_SIZE = 1024 };
 
 long asl_date(void);
 
+/* "name: Errmsg" of an imported function that failed at the last point evaluated, or "". */
+const char *function_complaint(void);
+
 /* NULL on failure, with the reason in `message`, which is left empty if memory ran out. */
 Problem *problem_open(const char *path, const char *const *libraries, char message[MESSAGE_SIZE]);
 void problem_close(Problem *problem);
