@@ -16,11 +16,15 @@ if TYPE_CHECKING:
     from minimaxipm._base.errors import InputError
     from minimaxipm._result import Progress, Result
     from minimaxipm._status import Status
+    from minimaxipm._worst_case.sets import Box, ForAll, Scenarios
 
 __all__ = [
+    "Box",
+    "ForAll",
     "InputError",
     "Progress",
     "Result",
+    "Scenarios",
     "Status",
     "describe_evaluators",
     "describe_options",
@@ -29,9 +33,12 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Box": "_worst_case.sets",
+    "ForAll": "_worst_case.sets",
     "InputError": "_base.errors",
     "Progress": "_result",
     "Result": "_result",
+    "Scenarios": "_worst_case.sets",
     "Status": "_status",
     "describe_evaluators": "_api.describe",
     "describe_options": "_api.describe",

@@ -97,7 +97,12 @@ class Options:
     multistart: int = option(
         1, "Number of starts: the given one, then random ones.", within=Interval(1, brackets="[)")
     )
-    seed: int = option(0, "Seed of the random starts.", within=NON_NEGATIVE)
+    samples: int = option(
+        4096,
+        "Points of a continuous set at which each round looks. The last takes 32 times as many.",
+        within=Interval(16, 10**7, brackets="[]"),
+    )
+    seed: int = option(0, "Seed of the random starts and samples.", within=NON_NEGATIVE)
     workers: int = option(1, "Processes that share the starts.", within=Interval(1, brackets="[)"))
     print_level: int = option(
         0,

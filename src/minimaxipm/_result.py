@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from minimaxipm._base.arrays import Indices, Vector
+from minimaxipm._base.arrays import Indices, Matrix, Vector
 from minimaxipm._status import Status
 
 
@@ -48,6 +48,30 @@ class FailedStart(NamedTuple):
     reason: str
 
 
+class WorstCase(NamedTuple):
+    """A point of a set that holds the answer back."""
+
+    y: Any  # in the shape that the set gives it
+    value: float  # of the function there, with its sign; the modulus of a complex one
+    weight: float  # its multiplier; those of the objective sum to 1
+    of: str  # the name of the objective's function, or of the constraint
+
+
+class Patch(NamedTuple):
+    points: Matrix  # with one or two columns
+    values: Matrix  # a row for each curve, NaN outside the set
+    is_grid: bool  # in order along a line, or row by row over a square
+
+
+class Landscape(NamedTuple):
+    """Functions over their sets at the answer, for the report to draw."""
+
+    names: Sequence[str]
+    y_names: Sequence[str]
+    patches: Sequence[Patch]
+    worst: Patch
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
     """The best point found, in the model's own variables, rows and units.
@@ -86,9 +110,11 @@ class Result:
 
     minima: Sequence[Minimum] = ()  # of a multistart: the distinct ones, best first
     failed_starts: Sequence[FailedStart] = ()
+    worst_cases: Sequence[WorstCase] = ()  # of a problem over sets, heaviest first
 
     _multipliers: Vector  # of the lifted model, for a warm start
     _whole_x: Vector | None = None  # with the variables that only the solver needs
+    _landscapes: Sequence[Landscape] = ()
 
     @property
     def success(self) -> bool:

@@ -25,7 +25,10 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
     from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-    Constraint = LinearConstraint | NonlinearConstraint | Mapping[str, Any]
+    from minimaxipm._multistart.job import Task
+    from minimaxipm._worst_case.sets import ForAll, Sets
+
+    Constraint = LinearConstraint | NonlinearConstraint | ForAll | Mapping[str, Any]
 
 # What can be reached and confirmed without second derivatives, and without first ones.
 _QUASI_NEWTON_TOL = 1e-7
@@ -43,6 +46,7 @@ def minimax(
     constraints: Constraint | Iterable[object] | None = (),
     absolute: int | Sequence[bool] | Mask = False,
     callback: Callback | None = None,
+    over: Sets | None = None,
     **options: object,
 ) -> Result:
     """Minimise the largest entry of the vector `fun(x, *args)`, from the start `x0`.
@@ -57,6 +61,10 @@ def minimax(
     `NonlinearConstraint`, a dict as for SLSQP, or a list of these. `absolute` takes |fⱼ| for fⱼ:
     for all j if True, for the first so many if a count, or where a mask of booleans says.
 
+    With `over`, a `Box`, `Scenarios` or a list of these, the largest `fun(x, y, *args)` for y in
+    the set is minimised. y holds k points along its last axis, and so do the values; `jac` adds an
+    axis for x after it. A `ForAll` among the constraints must hold for every y in its own set.
+
     `callback` is given a `Progress` at each iterate, and stops the run by returning True or raising
     StopIteration. `warm_start` may be an earlier `Result`, which then replaces `x0`. An argument or
     an option that cannot be used raises `InputError`; a problem that cannot be solved gives a
@@ -69,8 +77,16 @@ def minimax(
     x = arguments.start_point(x0)
     box = arguments.variable_bounds(bounds, len(x))
     listed = arguments.constraint_list(constraints)
-    rows = with_user_errors(lambda: arguments.checked_constraints(listed, x, box))
-    statement = Statement(function, absolute, box, rows)
+    task: Task
+    if over is None and not any(hasattr(each, "over") for each in listed):
+        rows = with_user_errors(lambda: arguments.checked_constraints(listed, x, box))
+        task = CallableTask(statement := Statement(function, absolute, box, rows))
+    else:
+        from minimaxipm._api.sets.callables import SetsTask
+
+        bare = Statement(function, absolute, box, ())
+        task = with_sets = with_user_errors(lambda: SetsTask(bare, over, listed, x, earlier))
+        statement = with_sets.statement
 
     named = {name.lower() for name, value in options.items() if value is not None}
     settings = _suited(settings, named, statement)
@@ -80,9 +96,7 @@ def minimax(
         monitor.warn("keep_feasible was ignored: only bounds hold at every evaluation")
     row_count = len(statement.constraint_names)
     start = Start(x) if earlier is None else start_from(earlier, len(x), row_count)
-    result = with_user_errors(
-        lambda: run(CallableTask(statement), start, settings, monitor, executor)
-    )
+    result = with_user_errors(lambda: run(task, start, settings, monitor, executor))
     return deliver(result, settings)
 
 

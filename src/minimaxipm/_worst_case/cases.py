@@ -1,0 +1,202 @@
+"""Functions of x and y, and the cases at which they are taken.
+
+A case is one function at one point y. Points are the rows of an array, whatever shape y has for
+the user.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector
+
+Points: TypeAlias = NDArray[Any]  # scenarios keep their type: they may be indices
+
+# Limits on one call, which keep the arrays inside a user's function small.
+_MOST_POINTS = 2**15
+_MOST_VALUES = 2**20
+
+
+class Cases(NamedTuple):
+    functions: Indices
+    points: Points
+
+    @classmethod
+    def joined(cls, parts: Sequence[Cases]) -> Cases:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @classmethod
+    def of_all(cls, function_count: int, points: Points) -> Cases:
+        functions = np.arange(function_count).repeat(len(points))
+        return cls(functions, np.tile(points, (function_count, 1)))
+
+    def only(self, kept: Indices | Mask | slice) -> Cases:
+        return Cases(self.functions[kept], self.points[kept])
+
+    def distinct(self) -> Cases:
+        _, first = np.unique(np.column_stack(self), axis=0, return_index=True)
+        return self.only(np.sort(first))
+
+
+class Undefined(Exception):
+    """The functions are NaN or +∞ in these cases, which belong to the set."""
+
+    def __init__(self, cases: Cases) -> None:
+        super().__init__(cases)
+        self.cases = cases
+
+
+class Family(NamedTuple):
+    """Functions that share their y: those of the objective, or some that must stay below 0."""
+
+    names: Sequence[str]  # of the objective or constraint that each function is of
+    is_objective: bool
+    evaluate: Callable[[Vector, Points], NDArray[Any]]  # a row for each function
+    is_absolute: Mask  # for each function
+    shape: tuple[int, ...]  # of y, for the user
+    y_names: Sequence[str]
+    columns: Indices  # the entries of x that can matter
+    signs: Vector  # the user's own function is this times ours, plus the offset
+    offsets: Vector
+
+    @property
+    def size(self) -> int:
+        return len(self.is_absolute)
+
+    @property
+    def points_per_call(self) -> int:
+        return max(16, min(_MOST_POINTS, _MOST_VALUES // self.size))
+
+    def heights(self, x: Vector, points: Points) -> Matrix:
+        """Of every function at each point: its value, or its modulus where that counts."""
+        parts = [self.evaluate(x, points[part]) for part in self._calls(len(points))]
+        values = parts[0] if len(parts) == 1 else np.hstack(parts)
+        return _heights(values, self.is_absolute[:, None])
+
+    def values_in(self, x: Vector, cases: Cases) -> NDArray[Any]:
+        parts = [np.zeros(0)]
+        for part in self._calls(len(cases.points)):
+            functions, points = cases.only(part)
+            parts.append(self.evaluate(x, points)[functions, np.arange(len(points))])
+        return np.concatenate(parts)
+
+    def heights_in(self, x: Vector, cases: Cases) -> Vector:
+        return _heights(self.values_in(x, cases), self.is_absolute[cases.functions])
+
+    def shown(self, functions: Indices, values: NDArray[Any]) -> Vector:
+        """Real numbers, as the user wrote the functions."""
+        real = abs(values) if np.iscomplexobj(values) else values
+        return self.signs[functions] * real + self.offsets[functions]
+
+    def _calls(self, count: int) -> list[slice]:
+        size = self.points_per_call
+        return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def _heights(values: NDArray[Any], is_absolute: Mask) -> Matrix:
+    if not is_absolute.any():
+        return values
+    return np.abs(values) if is_absolute.all() else np.where(is_absolute, abs(values), values.real)
+
+
+class Peaks(NamedTuple):
+    """The worst cases that a look over one set found."""
+
+    cases: Cases
+    heights: Vector
+    noise: Vector  # the rounding in each height, where the look can tell
+
+
+class Motion(NamedTuple):
+    """How some cases follow their peaks as x leaves `anchor`. Arrays run over cases, y, then x.
+
+    With d = (x - anchor)[columns] and t = tanh(rates·d), a case glides by reach·t/(1 + lean·t).
+    That is tanh's addition rule, and never leaves the box. Where constraints cut the box there is
+    no such path: the case stays, and its height is raised by the bend ‖bends·d‖².
+    """
+
+    anchor: Vector
+    columns: Indices
+    cases: Cases
+    reach: Matrix
+    lean: Matrix
+    rates: NDArray[np.float64]
+    bends: NDArray[np.float64]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Motion]) -> Motion:
+        arrays = map(np.concatenate, zip(*(part[3:] for part in parts), strict=True))
+        return cls(*parts[0][:2], Cases.joined([part.cases for part in parts]), *arrays)
+
+    def at(self, x: Vector) -> Cases:
+        t = np.tanh(self.rates @ self._move(x))
+        return self.cases._replace(points=self.cases.points + self.reach * t / (1 + self.lean * t))
+
+    def velocities(self, x: Vector) -> NDArray[np.float64]:
+        """The derivatives of the points by x[columns]."""
+        return self.room(x)[..., None] * self.rates
+
+    def room(self, x: Vector) -> Matrix:
+        """Between once and twice each coordinate's distance from its nearer bound."""
+        t = np.tanh(self.rates @ self._move(x))
+        return np.asarray(self.reach * (1 - t**2) / (1 + self.lean * t) ** 2)
+
+    def bend(self, x: Vector) -> Vector:
+        return np.asarray(((self.bends @ self._move(x)) ** 2).sum(axis=1))
+
+    def bend_gradients(self, x: Vector) -> Matrix:
+        return np.asarray(2 * np.einsum("ki,kij->kj", self.bends @ self._move(x), self.bends))
+
+    def _move(self, x: Vector) -> Vector:
+        return (x - self.anchor)[self.columns]
+
+
+class InHand(NamedTuple):
+    """The cases of one family in a finite solve: the fixed ones, then any that move."""
+
+    fixed: Cases
+    motion: Motion | None = None
+
+    @property
+    def functions(self) -> Indices:
+        moving = self.motion.cases.functions if self.motion else self.fixed.functions[:0]
+        return np.concatenate([self.fixed.functions, moving])
+
+    def at(self, x: Vector) -> Cases:
+        return Cases.joined([self.fixed, self.motion.at(x)]) if self.motion else self.fixed
+
+    def frozen(self) -> InHand:
+        """With the moving cases fixed where they were found."""
+        moving = [self.motion.cases] if self.motion else []
+        return InHand(Cases.joined([self.fixed, *moving]).distinct())
+
+
+class Canvas(NamedTuple):
+    """Points at which to draw the functions."""
+
+    points: Points
+    is_inside: Mask
+    axes: Indices  # the coordinates that vary
+    is_grid: bool  # in order along a line, or row by row over a square
+
+
+class Lookout(Protocol):
+    """Looks over one set for the worst cases of one family, during one solve."""
+
+    is_exhaustive: bool
+
+    def peaks(self, x: Vector, floors: Vector | None, *, closely: bool) -> Peaks:
+        """It may pass over what is below its function's floor, and raises `Undefined`."""
+
+    def spread(self) -> Points:
+        """Points from all over the set, for the first solve. Asked after the first look."""
+
+    def follow(self, x: Vector, cases: Cases) -> Motion | None:
+        """For those of its peaks at x that are smooth and free to move."""
+
+    def canvas(self) -> Canvas | None:
+        """If the set has one or two dimensions."""

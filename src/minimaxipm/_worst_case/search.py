@@ -1,0 +1,232 @@
+"""The search over a continuous set: sample it, then climb from the samples that stand out.
+
+Each look draws fresh samples, and starts from the last look's peaks as well. A close look is much
+denser than the others. Neither is a proof: a peak can be too narrow to show at any sample.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from minimaxipm._base.arrays import Indices, Matrix, Vector
+from minimaxipm._model.problem import Bounds
+from minimaxipm._options import Options
+from minimaxipm._result import WorstCase
+from minimaxipm._worst_case.cases import Canvas, Cases, Family, Motion, Peaks, Points
+from minimaxipm._worst_case.climb import Climbers, climb, swarm
+from minimaxipm._worst_case.follow import Follower
+from minimaxipm._worst_case.interval import interval_peaks
+from minimaxipm._worst_case.region import Region
+from minimaxipm._worst_case.terrain import Terrain
+
+_CLOSER = 32  # times as many samples
+_CUT_SPARSER = 16  # each sample of a cut set costs many evaluations of the constraints
+_MOST_HEIGHTS = 2**24
+_SAME_PEAK = 1e-6  # of the box
+_MOST_SWEEPS = 6
+_CURVE_POINTS, _MAP_SIDE = 1500, 120
+
+
+class _Effort(NamedTuple):
+    """Of one look. All but the samples are for each function."""
+
+    samples: int
+    starts: int
+    swept: int  # peaks through which lines are laid
+    line: int  # points on such a line
+    swarms: int
+
+
+class Search:
+    is_exhaustive = False
+
+    def __init__(
+        self,
+        family: Family,
+        region: Region,
+        x_bounds: Bounds,
+        options: Options,
+        earlier: Sequence[WorstCase] = (),
+    ) -> None:
+        """The `earlier` cases of a warm start may be of another set."""
+        self._family, self._region, self._samples = family, region, options.samples
+        self._random = np.random.default_rng(options.seed)
+        self._follower = Follower(x_bounds)
+        self._known = self._own(earlier)
+        self._relief = np.ones(family.size)
+        self._drawn: dict[int, Matrix] = {}
+
+    def peaks(self, x: Vector, floors: Vector | None, *, closely: bool) -> Peaks:
+        region, effort = self._region, self._effort(closely)
+        terrain = Terrain(self._family, region, x)
+        points = np.vstack([self._sample(effort.samples), self._known.points])
+        is_interval = region.dimension == 1 and not region.is_cut
+        if is_interval:  # a kink or a cusp is often at 0
+            points = np.unique(np.append(points, region.clip(np.zeros((1, 1)))))[:, None]
+        heights = terrain.survey(points)
+        self._relief = _relief(heights)
+        if is_interval:
+            found = interval_peaks(terrain, points[:, 0], heights, 8 * effort.starts)
+        elif region.dimension:
+            found = self._climbed(terrain, points, heights, effort)
+        else:
+            found = Peaks(Cases.of_all(len(heights), points[:1]), heights[:, 0], 0 * self._relief)
+        kept = _highest(found.cases.functions, found.heights, 2 * self._effort(False).starts)
+        self._known = found.cases.only(kept)
+        cases = self._known._replace(points=region.embed(self._known.points))
+        return Peaks(cases, found.heights[kept], found.noise[kept])
+
+    def spread(self) -> Points:
+        region, family = self._region, self._family
+        count = min(
+            2000, max(2 * region.dimension + 2, (32 + 8 * len(family.columns)) // family.size)
+        )
+        if region.is_cut:
+            return region.embed(self._sample(self._effort(False).samples)[:count])
+        if region.dimension != 1:
+            return region.embed(region.sample(count, self._random))
+        # Chebyshev's points, at which polynomials are best held.
+        shares = (1 - np.cos(np.linspace(0, np.pi, count)[:, None])) / 2
+        return region.embed(region.at(shares))
+
+    def follow(self, x: Vector, cases: Cases) -> Motion | None:
+        if not (self._region.dimension and len(cases.points)):
+            return None
+        own = cases._replace(points=cases.points[:, self._region.free])
+        return self._follower.motion(Terrain(self._family, self._region, x), own, self._relief)
+
+    def canvas(self) -> Canvas | None:
+        region = self._region
+        if region.dimension not in (1, 2) or (region.dimension == 1 and region.is_equality.any()):
+            return None
+        if region.is_equality.any():
+            points = self._sample(self._effort(False).samples)
+        elif region.dimension == 1:
+            grid = region.at(np.linspace(0, 1, _CURVE_POINTS)[:, None])
+            points = np.unique(np.append(grid, self._known.points))[:, None]
+        else:
+            points = region.at(np.indices((_MAP_SIDE,) * 2).reshape(2, -1).T / (_MAP_SIDE - 1))
+        is_inside = ((region.cuts(points) <= 0) | region.is_equality).all(axis=1)
+        return Canvas(region.embed(points), is_inside, region.free, not region.is_equality.any())
+
+    def _own(self, earlier: Sequence[WorstCase]) -> Cases:
+        family, region = self._family, self._region
+        own = [
+            case for case in earlier if case.of in family.names and np.shape(case.y) == family.shape
+        ]
+        functions = np.array([family.names.index(case.of) for case in own], dtype=np.intp)
+        points = np.real([case.y for case in own]).reshape(len(own), len(family.y_names))
+        moved, is_member = region.project(points[:, region.free].astype(float))
+        return Cases(functions, moved).only(is_member)
+
+    def _effort(self, closely: bool) -> _Effort:
+        family, region = self._family, self._region
+        samples = self._samples * (_CLOSER if closely else 1)
+        # An answer has up to n + 1 peaks, and others lie just below.
+        starts = 2 * len(family.columns) + (16 if not region.is_cut else 4)
+        starts *= max(1, self._samples // 4096) * (4 if closely else 1)
+        return _Effort(
+            samples=min(samples, _MOST_HEIGHTS // family.size),
+            starts=max(4 if closely else 2, min(starts, 2000) // family.size),
+            swept=max(1, (32 if closely else 8) // family.size),
+            line=max(8, samples // 128),
+            swarms=max(1, (8 if closely else 3) // family.size),
+        )
+
+    def _sample(self, count: int) -> Matrix:
+        if not self._region.is_cut:
+            return self._region.sample(count, self._random)
+        if count not in self._drawn:
+            self._drawn[count] = self._region.sample(count // _CUT_SPARSER, self._random)
+        return self._drawn[count]
+
+    def _climbed(self, terrain: Terrain, points: Matrix, heights: Matrix, effort: _Effort) -> Peaks:
+        shares = points / self._region.width
+        chosen = [_outstanding(shares, row, effort.starts) for row in heights]
+        functions = np.arange(len(heights)).repeat([len(each) for each in chosen])
+        starts = Cases.joined([self._known, Cases(functions, points[np.hstack(chosen)])])
+        found = self._distinct([climb(terrain, starts.distinct(), self._relief)])
+
+        for _ in range(0 if self._region.is_cut else _MOST_SWEEPS):
+            starts = self._swept(terrain, found, effort)
+            if not len(starts.points):
+                break
+            more, tops = climb(terrain, starts, self._relief), np.full(len(heights), -np.inf)
+            np.maximum.at(tops, found.cases.functions, found.heights + 10 * found.noise)
+            found = self._distinct([found, more])
+            if not (more.heights > tops[more.cases.functions] + 1e-9 * self._relief.min()).any():
+                break
+
+        rough = np.flatnonzero(~found.is_settled)
+        rough = rough[_highest(found.cases.functions[rough], found.heights[rough], effort.swarms)]
+        if len(rough):
+            finished = swarm(terrain, _some(found, rough), self._relief, self._random)
+            found = self._distinct(
+                [finished, _some(found, np.delete(np.arange(len(found.heights)), rough))]
+            )
+        return Peaks(*found[:3])
+
+    def _swept(self, terrain: Terrain, found: Climbers, effort: _Effort) -> Cases:
+        """Other maxima on the lines through the best peaks, along each axis from side to side.
+
+        That is how a worst case moves to another vertex of a box, or another lobe of a band.
+        """
+        region, d = self._region, self._region.dimension
+        functions, points = found.cases.only(
+            _highest(found.cases.functions, found.heights, effort.swept)
+        )
+        shares = (np.arange(-1.0, effort.line + 1) + self._random.random()) / effort.line
+        marks = region.at(shares[:, None])
+        lines = np.where(np.eye(d, dtype=bool)[:, None], marks, points[:, None, None])
+        heights = terrain.heights(functions, lines.reshape(len(points), -1, d))
+        heights = heights.reshape(lines.shape[:3])
+        padded = np.pad(heights, ((0, 0), (0, 0), (1, 1)), constant_values=-np.inf)
+        is_top = (heights > padded[..., :-2]) & (heights >= padded[..., 2:])
+        is_top &= abs(marks.T - points[..., None]) > (region.width / effort.line)[:, None]
+        others = Cases(functions[np.nonzero(is_top)[0]], lines[is_top])
+        return others.only(_highest(others.functions, heights[is_top], effort.starts)).distinct()
+
+    def _distinct(self, parts: list[Climbers]) -> Climbers:
+        """Of those that reached one peak, the highest."""
+        rest = map(np.concatenate, zip(*(part[1:] for part in parts), strict=True))
+        found = Climbers(Cases.joined([part.cases for part in parts]), *rest)
+        order = np.argsort(-found.heights, kind="stable")
+        functions, points = found.cases.only(order)
+        cells = np.round((points - self._region.lower) / self._region.width / _SAME_PEAK)
+        _, first = np.unique(np.column_stack([functions, cells]), axis=0, return_index=True)
+        return _some(found, order[np.sort(first)])
+
+
+def _some(found: Climbers, kept: Indices) -> Climbers:
+    return Climbers(found.cases.only(kept), *(each[kept] for each in found[1:]))
+
+
+def _relief(heights: Matrix) -> Vector:
+    """How much each function varies: from its top down to its middle."""
+    some = heights[:, :: max(1, heights.shape[1] // 500)]
+    relief = heights.max(axis=1) - np.median(some, axis=1)
+    return np.where(np.isfinite(relief), relief, 0.0)
+
+
+def _highest(functions: Indices, heights: Vector, most: int) -> Indices:
+    """The places of each function's `most` highest."""
+    order = np.lexsort((-heights, functions))
+    ranks = np.arange(len(order)) - np.searchsorted(functions[order], functions[order])
+    return order[(ranks < most) & (heights[order] > -np.inf)]
+
+
+def _outstanding(shares: Matrix, heights: Vector, count: int) -> Indices:
+    """The highest samples, and those far from any higher one, which are likely on other hills."""
+    # The best of a dense sample may all be on one hill, so the best of sparser ones compete too.
+    each = min(4 * count, 400)
+    parts = [heights[: max(each, len(heights) // sparser)] for sparser in (1, 8, 64)]
+    best = [np.argpartition(-part, min(each, len(part)) - 1)[:each] for part in parts]
+    places = np.unique(np.hstack(best))
+    places = places[np.argsort(-heights[places], kind="stable")]
+    points = shares[places] - shares[places[0]]
+    squares = (points**2).sum(axis=1)
+    distances = squares[:, None] + squares - 2 * points @ points.T
+    apart = np.where(np.tri(len(places), k=-1, dtype=bool), distances, np.inf).min(axis=1)
+    apart[: count // 4] = np.inf
+    return places[np.argsort(-apart, kind="stable")[:count]]
