@@ -114,6 +114,7 @@ class Result:
 
     _multipliers: Vector  # of the lifted model, for a warm start
     _whole_x: Vector | None = None  # with the variables that only the solver needs
+    _y_names: Sequence[str] = ()  # the uncertain variables of an .nl model
     _landscapes: Sequence[Landscape] = ()
 
     @property

@@ -162,17 +162,19 @@ class InHand(NamedTuple):
     motion: Motion | None = None
 
     @property
+    def as_found(self) -> Cases:
+        return Cases.joined([self.fixed, self.motion.cases]) if self.motion else self.fixed
+
+    @property
     def functions(self) -> Indices:
-        moving = self.motion.cases.functions if self.motion else self.fixed.functions[:0]
-        return np.concatenate([self.fixed.functions, moving])
+        return self.as_found.functions
 
     def at(self, x: Vector) -> Cases:
         return Cases.joined([self.fixed, self.motion.at(x)]) if self.motion else self.fixed
 
     def frozen(self) -> InHand:
         """With the moving cases fixed where they were found."""
-        moving = [self.motion.cases] if self.motion else []
-        return InHand(Cases.joined([self.fixed, *moving]).distinct())
+        return InHand(self.as_found.distinct())
 
 
 class Canvas(NamedTuple):

@@ -55,7 +55,7 @@ def as_objective(
     result: Result, family: Family, cases: Cases, values: NDArray[Any], weights: Vector
 ) -> Result:
     """The worst cases are the functions of the result, in the order of their y."""
-    names = [_case_name(family, j, point) for j, point in zip(*cases, strict=True)]
+    names = [case_name(family, j, point) for j, point in zip(*cases, strict=True)]
     active = np.arange(len(values))
     return replace(result, values=values, weights=weights, active=active, function_names=names)
 
@@ -69,9 +69,7 @@ def listed(family: Family, cases: Cases, values: NDArray[Any], weights: Vector) 
 
 
 def describe_undefined(family: Family, cases: Cases) -> str:
-    return (
-        f"There is no finite value for {_case_name(family, cases.functions[0], cases.points[0])}."
-    )
+    return f"There is no finite value for {case_name(family, cases.functions[0], cases.points[0])}."
 
 
 def landscape(
@@ -98,7 +96,7 @@ def landscape(
     return [Landscape(family.names, [family.y_names[i] for i in axes], patches, marks)]
 
 
-def _case_name(family: Family, function: int, point: Points) -> str:
+def case_name(family: Family, function: int, point: Points) -> str:
     numbers = [f"{value:.9g}" for value in point]
     if family.y_names[0] not in ("y", "y[0]"):
         where = ", ".join(map(" = ".join, zip(family.y_names, numbers, strict=True)))
