@@ -9,12 +9,12 @@ import pytest
 import minimaxipm
 import minimaxipm.pyomo
 from minimaxipm import InputError, Progress, Result, Status
-from minimaxipm._result import FailedStart, Minimum, Record
+from minimaxipm._result import FailedStart, Minimum, Record, WorstCase
 
 SIGNATURES = {
     minimaxipm.minimax: (
         "(fun, x0, *, args=(), jac=None, hess=None, bounds=None, constraints=(), absolute=False, "
-        "callback=None, **options)"
+        "callback=None, over=None, **options)"
     ),
     minimaxipm.solve_nl: "(path, *, sol_file=None, callback=None, **options)",
     minimaxipm.describe_evaluators: "()",
@@ -32,7 +32,8 @@ def public(names):
 
 def test_the_package_offers_these_names_and_no_others():
     functions = {"describe_evaluators", "describe_options", "minimax", "solve_nl"}
-    names = {"InputError", "Progress", "Result", "Status", *functions}
+    sets = {"Box", "ForAll", "Scenarios"}
+    names = {"InputError", "Progress", "Result", "Status", *sets, *functions}
     assert set(minimaxipm.__all__) == public(dir(minimaxipm)) == names
     assert {getattr(minimaxipm, name).__name__ for name in names} == names
     assert public(module.name for module in pkgutil.iter_modules(minimaxipm.__path__)) == {"pyomo"}
@@ -57,7 +58,7 @@ def test_a_result_has_these_attributes():
         *("x", "fun", "gap", "nit", "values", "weights", "active"),
         *("duals", "lower_duals", "upper_duals", *RESIDUALS),
         *("variable_names", "constraint_names", "function_names"),
-        *("history", "counts", "seconds", "options", "minima", "failed_starts"),
+        *("history", "counts", "seconds", "options", "minima", "failed_starts", "worst_cases"),
     }
 
 
@@ -67,6 +68,7 @@ def test_tuples_unpack_in_this_order():
     assert Record._fields == ("nit", "fun", *RESIDUALS, "details")
     assert Minimum._fields == ("fun", "x", "status", "starts")
     assert FailedStart._fields == ("start", "status", "reason")
+    assert WorstCase._fields == ("y", "value", "weight", "of")
     assert option._fields == ("name", "aliases", "default", "allowed", "help", "engine")
 
 

@@ -27,6 +27,8 @@ from minimaxipm._status import Status
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+    from minimaxipm._multistart.job import Task
+
 FilePath = str | os.PathLike[str]
 
 
@@ -74,7 +76,7 @@ def read_and_solve(
         start = _start_in(file, settings)
     else:
         start = start_from(earlier, model.variable_count, model.constraint_count)
-    result = _solve(file, names, start, settings, monitor, executor)
+    result = _solve(file, names, start, earlier, settings, monitor, executor)
     if sol_file is not None:
         _answer(sol_file, file, result, settings)
     return deliver(result, settings)
@@ -91,6 +93,7 @@ def _solve(
     file: NlFile,
     names: Names,
     start: Start,
+    earlier: Result | None,
     options: Options,
     monitor: Monitor,
     executor: "Executor | None",
@@ -107,7 +110,7 @@ def _solve(
             monitor.warn(
                 f"solved the relaxation: {file.integer_count} integer variables were relaxed"
             )
-        task = NlTask(file.model, names, options.derivatives)
+        task = _task(file, names, options, earlier)
         return run(task, start, options, monitor, executor, maximise=file.model.maximise)
     except UnsupportedError as cause:
         status, reason = Status.UNSUPPORTED, str(cause)
@@ -116,6 +119,15 @@ def _solve(
     return bare_result(
         status, reason, start.x, names.variables, names.constraints, options, monitor
     )
+
+
+def _task(file: NlFile, names: Names, options: Options, earlier: Result | None) -> "Task":
+    if not len(file.uncertain):
+        return NlTask(file.model, names, options.derivatives)
+    from minimaxipm._api.sets.nl import UncertainTask
+
+    known = earlier.worst_cases if earlier else ()
+    return UncertainTask(file.model, names, options.derivatives, file.uncertain, known)
 
 
 def _answer(path: FilePath, file: NlFile, result: Result, options: Options) -> None:

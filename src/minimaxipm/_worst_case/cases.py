@@ -58,7 +58,7 @@ class Family(NamedTuple):
     evaluate: Callable[[Vector, Points], NDArray[Any]]  # a row for each function
     is_absolute: Mask  # for each function
     shape: tuple[int, ...]  # of y, for the user
-    y_names: Sequence[str]
+    y_names: Sequence[str]  # empty if they have none
     columns: Indices  # the entries of x that can matter
     signs: Vector  # the user's own function is this times ours, plus the offset
     offsets: Vector

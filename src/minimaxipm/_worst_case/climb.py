@@ -56,7 +56,9 @@ def climb(terrain: Terrain, starts: Cases, relief: Vector) -> Climbers:
 
         # A settled one takes its last full step, which puts it right on its peak.
         lengths = _LENGTHS[:1] if is_settled[left].all() else _LENGTHS
-        trials = points[left, None] + lengths[:, None] * (moves * region.width)[:, None]
+        trials = (
+            points[left, None] + lengths[:, None] * np.nan_to_num(moves * region.width)[:, None]
+        )
         trials, values = terrain.tried(functions[left], trials)
         best = np.arange(len(left)), (values - (lengths != 1) * noise[left, None]).argmax(axis=1)
         gains = values[best] - heights[left]
@@ -74,9 +76,9 @@ def climb(terrain: Terrain, starts: Cases, relief: Vector) -> Climbers:
 def newton_steps(
     region: Region, points: Matrix, shape: Shape, multipliers: Matrix
 ) -> tuple[Matrix, Matrix]:
-    """The steps of SQP, as shares of the box, and the new multipliers of the cuts."""
+    """The steps of SQP, as shares of the box, or NaN; and the cuts' new multipliers."""
     (k, d), is_usable = points.shape, np.isfinite(shape.hessians).all(axis=(1, 2, 3))
-    shape = Shape(*(np.nan_to_num(each, posinf=0.0, neginf=0.0) for each in shape))
+    shape = Shape(*(np.where(is_usable, each.T, 0.0).T for each in shape))
     gradients, normals = shape.gradients[:, 0], shape.gradients[:, 1:]
     curvatures = free_curvatures(region, points, shape, multipliers)
 
@@ -106,13 +108,11 @@ def newton_steps(
     # Just past a bound that stops the step, so that clipping ends exactly on it.
     moves = np.where(duals[:, :d] > 0, up * (1 + 1e-12), moves)
     moves = np.where(duals[:, :d] < 0, down * (1 + 1e-12), moves)
-    is_lost = np.isnan(moves).any(axis=1, keepdims=True)
-    return np.where(is_lost, 0.0, moves), np.where(is_lost, np.nan, duals[:, d:] * unit / norms)
+    return moves, duals[:, d:] * unit / norms
 
 
 def free_curvatures(region: Region, points: Matrix, shape: Shape, multipliers: Matrix) -> Stack:
     """Minus the Lagrangian's Hessian, along the bounds and cuts that hold each point."""
-    multipliers = np.nan_to_num(multipliers)
     slopes, hessians = shape.lagrangian(multipliers)
     is_free = np.where(slopes > 0, points < region.upper, points > region.lower)
     projectors = is_free[..., None] * np.eye(points.shape[1])
@@ -138,7 +138,8 @@ def swarm(
     left = np.arange(len(points))
     for _ in range(_MOST_GENERATIONS):
         steps = random.standard_normal((len(left), size, d)) @ factors[left]
-        trials, values = terrain.tried(functions[left], centres[left, None] + steps * region.width)
+        trials = centres[left, None] + steps * region.width
+        trials, values = terrain.tried(functions[left], trials, is_rough=True)
         ranks = np.arange(len(left))[:, None], np.argsort(-values, axis=1)[:, : len(weights)]
         trials, values = trials[ranks], values[ranks]
         is_higher = values[:, 0] > heights[left]

@@ -93,12 +93,14 @@ def landscape(
         patches.append(Patch(points[:, axes].astype(float), whole, is_grid))
     marked = family.shown(cases.functions, family.values_in(x, cases))
     marks = Patch(cases.points[:, axes].astype(float), marked[None], is_grid=False)
-    return [Landscape(family.names, [family.y_names[i] for i in axes], patches, marks)]
+    generic = [f"y[{i}]" if family.shape else "y" for i in axes]
+    y_names = [family.y_names[i] for i in axes] if family.y_names else generic
+    return [Landscape(family.names, y_names, patches, marks)]
 
 
 def case_name(family: Family, function: int, point: Points) -> str:
     numbers = [f"{value:.9g}" for value in point]
-    if family.y_names[0] not in ("y", "y[0]"):
+    if family.y_names:
         where = ", ".join(map(" = ".join, zip(family.y_names, numbers, strict=True)))
     else:
         where = f"y = [{', '.join(numbers)}]" if family.shape else f"y = {numbers[0]}"

@@ -24,6 +24,7 @@ _FAST = 30.0
 _ASTRAY = 100.0
 _MOST_NOISE = 1e-3  # of a height: beside a pole, rounding is as large as the height itself
 _MOST_UNDEFINED_ROUNDS = 8
+_SLACK = 1e-5
 _TINY = 1e-300
 
 
@@ -214,6 +215,8 @@ class Hand:
         if motion := self._hands[place].motion:  # a bend that counts must have died away
             bends = motion.bend(x) * (weights[-len(motion.cases.points) :] > 0)
             excess = np.max(bends / allowed[motion.cases.functions], initial=excess)
+        if not family.is_objective:  # an interior-point method leaves weight on slack cases too
+            weights = np.where(heights >= -_SLACK * largest(heights), weights, 0.0)
         level, top = levels.max(), max(top, float(heights.max()))
         room = self._tops[place] - level if family.is_objective else largest(heights)
         is_astray = bool(top - level > _ASTRAY * max(room, _ASTRAY * allowed.max()))

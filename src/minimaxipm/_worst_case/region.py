@@ -15,7 +15,7 @@ _OUTSIDE = 1e-12
 _WELL_INSIDE = 1e-9
 _SLOPE_STEP = 2.0**-27
 _NEAREST_TO_AN_END = 1e-12
-_MOST_PROJECTION_STEPS = 50
+_FEW_PROJECTION_STEPS, _MOST_PROJECTION_STEPS = 4, 50
 _TRIES_FOR_A_MEMBER = 32, 512
 
 
@@ -78,7 +78,7 @@ class Region:
         if self._members is None:
             for count in _TRIES_FOR_A_MEMBER:
                 shares = self._shares(count, np.random.default_rng(0))[: count + 1]
-                points, is_member = self.project(self.at(shares))
+                points, is_member = self._by_newton(self.at(shares), _MOST_PROJECTION_STEPS)
                 if is_member.any():
                     self._members = points[is_member][: _TRIES_FOR_A_MEMBER[0]]
                     break
@@ -125,20 +125,68 @@ class Region:
         # Halved, so that every second term is such a sequence too.
         return 0.5 * root ** -np.arange(1.0, self.dimension + 1)
 
-    def project(self, points: Matrix) -> tuple[Matrix, Mask]:
-        """Nearby points of the box, by Gauss and Newton, and which of them are in the set."""
+    def project(self, points: Matrix, *, is_rough: bool = False) -> tuple[Matrix, Mask]:
+        """Nearby points of the box, and which of them are in the set.
+
+        Gauss and Newton's steps zigzag where a constraint has kinks. So what a few of them leave
+        outside, or all if the boundary `is_rough`, is drawn towards a point deep inside.
+        """
+        if not self.is_cut or self._centre is None:
+            return self._by_newton(points, _MOST_PROJECTION_STEPS)
+        points, is_member = self._by_newton(points, 1 if is_rough else _FEW_PROJECTION_STEPS)
+        points[~is_member] = self._drawn_in(points[~is_member], self._centre)
+        return points, np.ones(len(points), dtype=bool)
+
+    @cached_property
+    def _centre(self) -> Vector | None:
+        """None if the set has no inside."""
+        if self.is_equality.any():
+            return None
+        points = np.vstack([self.members().mean(axis=0), self.members()])
+        inner = points[self.is_well_inside(points)]
+        return inner[0] if len(inner) else None
+
+    def _drawn_in(self, points: Matrix, centre: Vector) -> Matrix:
+        """To the boundary, by the Illinois form of regula falsi on the line from the centre."""
+        depths = -self.cuts(centre[None])[0]
+        slack = (self._slack / depths).min()
+
+        def excess(points: Matrix) -> Vector:  # -1 at the centre
+            return np.asarray(np.nan_to_num((self.cuts(points) / depths).max(axis=1), nan=1.0))
+
+        inner, left = np.tile(centre, (len(points), 1)), np.arange(len(points))
+        outer, below, above = points, np.full(len(left), -1.0), excess(points)
+        was_inside = np.zeros(len(left), dtype=bool)
+        for _ in range(_MOST_PROJECTION_STEPS):
+            if not len(left):
+                break
+            shares = np.maximum(below / (below - above), 1e-3 * (below < -0.1))[:, None]
+            between = self.clip(inner[left] + shares * (outer - inner[left]))
+            is_inside = (values := excess(between)) <= slack
+            inner[left[is_inside]] = between[is_inside]
+            outer = np.where(is_inside[:, None], outer, between)
+            halved = np.where(is_inside == was_inside, 0.5, 1.0)
+            below = np.where(is_inside, values, halved * below)
+            above = np.where(is_inside, halved * above, values)
+            goes_on = abs(values) > slack
+            left, outer, below, above, was_inside = (
+                each[goes_on] for each in (left, outer, below, above, is_inside)
+            )
+        return inner
+
+    def _by_newton(self, points: Matrix, most_tests: int) -> tuple[Matrix, Mask]:
         points = self.clip(points)
         is_member = np.full(len(points), not self.is_cut)
         left = np.flatnonzero(~is_member)
         was_broken = np.zeros((len(left), len(self.is_equality)), dtype=bool)
-        for _ in range(_MOST_PROJECTION_STEPS):
-            if not len(left):
-                break
+        for tests_left in reversed(range(most_tests)):
             values = self.cuts(points[left])
             excess = np.where(self.is_equality, abs(values), values)
             is_member[left] = (excess <= self._slack).all(axis=1)
             goes_on = ~is_member[left] & np.isfinite(values).all(axis=1)
             left, values, is_broken = left[goes_on], values[goes_on], excess[goes_on] > 0
+            if not (tests_left and len(left)):
+                break
             # Holding what the last step mended stops a zigzag between two constraints.
             is_held = is_broken | was_broken[goes_on] | self.is_equality
             points[left] = self._corrected(points[left], values, is_held)

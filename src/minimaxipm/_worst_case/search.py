@@ -5,6 +5,7 @@ denser than the others. Neither is a proof: a peak can be too narrow to show at 
 """
 
 from collections.abc import Sequence
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -116,7 +117,7 @@ class Search:
             case for case in earlier if case.of in family.names and np.shape(case.y) == family.shape
         ]
         functions = np.array([family.names.index(case.of) for case in own], dtype=np.intp)
-        points = np.real([case.y for case in own]).reshape(len(own), len(family.y_names))
+        points = np.real([case.y for case in own]).reshape(len(own), prod(family.shape))
         moved, is_member = region.project(points[:, region.free].astype(float))
         return Cases(functions, moved).only(is_member)
 

@@ -74,10 +74,12 @@ class Terrain(NamedTuple):
         cases = _flat(functions, points)
         return self._checked(cases, self._heights(cases)).reshape(points.shape[:2])
 
-    def tried(self, functions: Indices, points: Stack) -> tuple[Stack, Matrix]:
+    def tried(
+        self, functions: Indices, points: Stack, *, is_rough: bool = False
+    ) -> tuple[Stack, Matrix]:
         """The points brought into the set, and their heights; -∞ for those that could not be."""
         cases = _flat(functions, points)
-        moved, is_member = self.region.project(cases.points)
+        moved, is_member = self.region.project(cases.points, is_rough=is_rough)
         members, heights = Cases(cases.functions, moved).only(is_member), np.empty(len(moved))
         heights[is_member] = self._checked(members, self._heights(members))
         heights[~is_member] = -np.inf

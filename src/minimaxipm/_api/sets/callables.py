@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,7 +122,7 @@ def _part(
         evaluate=many.values,
         is_absolute=is_absolute,
         shape=shape,
-        y_names=[f"y[{i}]" for i in range(prod(shape))] if shape else ["y"],
+        y_names=(),
         columns=np.arange(len(x)),
         signs=np.ones(many.size),
         offsets=np.zeros(many.size),

@@ -135,7 +135,7 @@ class UncertainTask:
             return filled
 
         x = result.x
-        for case in sorted(reversed(result.worst_cases), key=precedence):
+        for case in sorted(result.worst_cases, key=precedence):
             x = whole(case, x)
         cases = [case._replace(y=whole(case, x)[self._uncertain]) for case in result.worst_cases]
         y_names = [names.variables[y] for y in self._uncertain]
@@ -198,6 +198,7 @@ class _Finite:
             result,
             warnings=self._warnings,
             x=result.x[:n],
+            _whole_x=None,
             lower_duals=result.lower_duals[:n],
             upper_duals=result.upper_duals[:n],
             duals=sums(origin, result.duals, m + 1)[:m],
