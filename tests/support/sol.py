@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from pyomo.contrib.solver.solvers.asl_sol_reader import parse_asl_sol_file
+import pytest
 
 
 def read_sol(path):
+    reader = pytest.importorskip("pyomo.contrib.solver.solvers.asl_sol_reader")  # since 6.10
     with Path(path).open(encoding="utf-8") as stream:
-        return parse_asl_sol_file(stream)
+        return reader.parse_asl_sol_file(stream)

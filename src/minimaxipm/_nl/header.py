@@ -1,5 +1,6 @@
 """The ten lines that open every .nl file, in text even when the rest is binary."""
 
+import re
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -10,6 +11,11 @@ _FEWEST_NUMBERS = (3, 2, 2, 2, 2, 2, 2, 2, 5)  # on lines 2 to 10; later ones de
 _MOST_NUMBERS = 6
 _MOST_OPTIONS = 9
 _BYTE_ORDERS = "=<>"  # unstated, little-endian, big-endian
+# CasADi's header for a model with defined variables: no comment, no flag, and all of it nonlinear.
+_CASADI_WITH_DEFINED_VARIABLES = re.compile(
+    rb"g3 1 1 0\n(\d+) (\d+) 1 0 0 0\n\2 1\n0 0\n\1 \1 \1\n0 0 0 0\n0 0 0 0 0\n"
+    rb"\d+ \d+\n[1-9]\d* \d+\n[1-9]\d* 0 0 0 0\n"
+)
 
 
 class Header(NamedTuple):
@@ -33,6 +39,12 @@ class Header(NamedTuple):
 
 def read_header(data: bytes) -> tuple[Header, int]:
     """The header, and the offset of the newline that ends it."""
+    if _CASADI_WITH_DEFINED_VARIABLES.match(data):
+        raise InputError(
+            "CasADi numbers the variables wrongly in a model with shared subexpressions, so this "
+            "file states another problem. Build each use of a subexpression afresh, or give the "
+            "CasADi functions to minimaxipm.minimax"
+        )
     places, lines, end = _first_lines(data)
     form = chr(lines[0][0]).lower()
     options, bound_tolerance = _options(places[0], lines[0][1:].split())
