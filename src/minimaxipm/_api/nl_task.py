@@ -20,9 +20,8 @@ from minimaxipm._model.problem import Bounds, Nlp, Point, Start
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.names import Names
 from minimaxipm._options import Options
-from minimaxipm._reformulate.levels import find_epigraph
 from minimaxipm._reformulate.lift import Lifting, lift
-from minimaxipm._reformulate.linear_terms import nonlinear_variables, pull_linear_terms
+from minimaxipm._reformulate.linear_terms import with_levels
 from minimaxipm._result import Result
 from minimaxipm._solve.monitor import Monitor
 from minimaxipm._solve.task import SmoothTask
@@ -48,14 +47,15 @@ class NlTask:
         model = model._replace(lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
         self._model, self._names, self._derivatives = model, names, derivatives
         self._lifting = lifting = lift(model, definitions=definitions)
-        self._lifted = lifted = pull_linear_terms(lifting.model)
-        evaluator, self._evaluator_name = evaluator_for(lifted, derivatives)
+        lifted, epigraph = with_levels(lifting.model)
+        self._lifted = lifted
+        evaluator, self._evaluator_name = evaluator_for(
+            lifted, derivatives, is_brief=_is_tall(lifted)
+        )
         self._nlp = nlp = _nlp(lifted, evaluator)
         self._smooth = SmoothTask(
             nlp,
-            find_epigraph(
-                lifted.linear, *nonlinear_variables(lifted), nlp.sense, nlp.bounds, nlp.row_bounds
-            ),
+            epigraph,
             names.variables,
             LazyNames(nlp.m, partial(_lifted_row_name, names, lifting)),
             partial(_failure, names, lifting),
@@ -106,7 +106,7 @@ class NlTask:
 
         The model as written then has other values, and the solve goes on from there.
         """
-        original = _nlp(self._model, self._evaluator(self._model))
+        original = _nlp(self._model, self._evaluator(self._model, is_brief=True))
         definitions, values_of = self._lifting.definitions, original.evaluator.values
         if definitions:
             start = start._replace(x=definitions.restored(start.x, values_of, _FIRST_ROUNDS))
@@ -180,8 +180,8 @@ class NlTask:
         )
         return replace(result, status=Status.NEARLY_OPTIMAL, reason=reason)
 
-    def _evaluator(self, model: Model) -> Evaluator:
-        return evaluator_for(model, self._derivatives)[0]
+    def _evaluator(self, model: Model, *, is_brief: bool = False) -> Evaluator:
+        return evaluator_for(model, self._derivatives, is_brief=is_brief)[0]
 
 
 def _nlp(model: Model, evaluator: Evaluator) -> Nlp:

@@ -9,12 +9,19 @@ from minimaxipm._nl.model import Model
 _MOST_NODES_FOR_ASL = 3000
 
 
-def evaluator_for(model: Model, derivatives: str) -> tuple[Evaluator, str]:
-    """The evaluator that the `derivatives` option asks for, and its name."""
+def evaluator_for(
+    model: Model, derivatives: str, *, is_brief: bool = False
+) -> tuple[Evaluator, str]:
+    """The evaluator that the `derivatives` option asks for, and its name.
+
+    One that `is_brief` will give only a few values, and so should be quick to set up.
+    """
     if derivatives == "asl" and not asl_version():
         raise InputError(f"derivatives=asl, but this installation has no ASL: {HOW_TO_GET_ASL}")
     is_needed = derivatives == "asl" or (derivatives == "auto" and bool(model.graph.functions))
-    is_faster = derivatives == "auto" and len(model.graph.op) <= _MOST_NODES_FOR_ASL
+    is_faster = (
+        derivatives == "auto" and not is_brief and len(model.graph.op) <= _MOST_NODES_FOR_ASL
+    )
     if is_needed or (is_faster and asl_version()):
         from minimaxipm._evaluators.asl.evaluator import AslEvaluator
 
@@ -25,4 +32,4 @@ def evaluator_for(model: Model, derivatives: str) -> tuple[Evaluator, str]:
                 raise
     from minimaxipm._evaluators.batched import BatchedEvaluator
 
-    return BatchedEvaluator(model), "NumPy"
+    return BatchedEvaluator(model, is_brief=is_brief), "NumPy"

@@ -26,7 +26,7 @@ class Digraph(NamedTuple):
     @classmethod
     def from_edges(cls, size: int, tails: Indices, heads: Indices) -> Digraph:
         return cls(
-            offsets(np.bincount(tails, minlength=size)), heads[np.argsort(tails, kind="stable")]
+            offsets(np.bincount(tails, minlength=size)), heads.take(tails.argsort(kind="stable"))
         )
 
     @property
@@ -34,10 +34,11 @@ class Digraph(NamedTuple):
         return len(self.first) - 1
 
     def degree(self, nodes: Indices) -> Indices:
-        return self.first[nodes + 1] - self.first[nodes]
+        return self.first[1:].take(nodes) - self.first.take(nodes)
 
     def successors(self, nodes: Indices) -> Indices:
-        return self.heads[ranges(self.first[nodes], self.degree(nodes))]
+        starts = self.first.take(nodes)
+        return self.heads.take(ranges(starts, self.first[1:].take(nodes) - starts))
 
     def reach(self, sources: Indices, passes: Callable[[Indices], Mask] | None = None) -> Mask:
         """The sources and all they lead to, going on only from the nodes that `passes` allows."""
@@ -45,9 +46,9 @@ class Digraph(NamedTuple):
         scratch = np.empty(self.size, dtype=np.intp)
         wave = sources
         for _ in range(_MOST_WAVES):
-            wave = wave[~seen[wave]]
+            wave = wave.compress(~seen.take(wave))
             seen[wave] = True
-            wave = wave[self.degree(wave) > 0 if passes is None else passes(wave)]
+            wave = wave.compress(self.degree(wave) if passes is None else passes(wave))
             if not len(wave):
                 return seen
             wave = self.successors(_distinct(wave, scratch))
@@ -95,7 +96,7 @@ def release(counts: Indices, nodes: Indices) -> Indices:
     Their counts end at 0 or below.
     """
     np.subtract.at(counts, nodes, _ONE)
-    free: Indices = nodes[counts[nodes] == 0]
+    free: Indices = nodes.compress(counts.take(nodes) == 0)
     # Of the mentions of one node, only one finds its own mark there afterwards.
     marks = np.arange(0, -len(free), -1, dtype=np.int32)
     counts[free] = marks
@@ -108,18 +109,20 @@ def climb(parent: Indices, values: _Values, combine: np.ufunc) -> tuple[Indices,
     A root is its own parent, and must hold the neutral value. The steps double in length, so a
     path costs the logarithm of its length in sweeps.
     """
-    while not np.array_equal(grandparent := parent[parent], parent):
-        values = combine(values, values[parent])
+    while ((grandparent := parent.take(parent)) != parent).any():
+        values = combine(values, values.take(parent))
         parent = grandparent
     return parent, values
 
 
 def roots_of(parent: Indices) -> Indices:
     """Each node's root in a forest, in which a root is its own parent."""
-    return climb(parent, np.zeros(len(parent)), np.add)[0]
+    while ((grandparent := parent.take(parent)) != parent).any():
+        parent = grandparent
+    return parent
 
 
 def _distinct(nodes: Indices, scratch: Indices) -> Indices:
     places = np.arange(len(nodes))
     scratch[nodes] = places
-    return nodes.compress(scratch[nodes] == places)
+    return nodes.compress(scratch.take(nodes) == places)

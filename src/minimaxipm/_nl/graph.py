@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from minimaxipm._base.arrays import Indices, Vector, offsets, ranges
+from minimaxipm._base.arrays import Indices, Vector, offsets
 from minimaxipm._nl.digraph import Digraph
 
 
@@ -32,14 +32,14 @@ class Graph(NamedTuple):
     strings: tuple[str, ...] = ()
 
     def arity(self, nodes: Indices) -> Indices:
-        return self.first[nodes + 1] - self.first[nodes]
+        return Digraph(self.first, self.operands).degree(nodes)
 
     def operand(self, nodes: Indices, position: int) -> Indices:
-        return self.operands[self.first[nodes] + position]
+        return self.operands.take(self.first.take(nodes) + position)
 
     def operands_of(self, nodes: Indices) -> Indices:
         """All operands of these nodes, node after node."""
-        return self.operands[ranges(self.first[nodes], self.arity(nodes))]
+        return Digraph(self.first, self.operands).successors(nodes)
 
     def under(self, roots: Indices) -> tuple["Graph", Indices]:
         """The graph of only the nodes that these roots need, and the roots' places in it."""

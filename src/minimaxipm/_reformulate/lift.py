@@ -154,8 +154,9 @@ def _lift(model: Model, kinks: Mask, norms: Indices, definitions: bool) -> Lifti
     verdict, defined = judged(), None
     if len(verdict.kept) or len(kinks) <= _SMALL_GRAPH:
         holds_kink = verdict.upward.reach(np.append(np.flatnonzero(kinks), norms))
+        unsettled = model
         model, kinks = settle(model, kinks, np.flatnonzero(holds_kink[model.roots[:-1]]))
-        verdict = judged()
+        verdict = verdict if model is unsettled else judged()
     if definitions and len(verdict.kept):
         from minimaxipm._reformulate.definitions import relax_definitions
 

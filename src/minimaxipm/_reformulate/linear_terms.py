@@ -6,10 +6,12 @@ import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask
 from minimaxipm._base.sparse import Sparse
+from minimaxipm._model.problem import Bounds
 from minimaxipm._nl.digraph import Digraph, mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
+from minimaxipm._reformulate.levels import Epigraph, find_epigraph
 from minimaxipm._reformulate.links import (
     Links,
     Operands,
@@ -19,6 +21,23 @@ from minimaxipm._reformulate.links import (
     linear_links,
     substitute,
 )
+
+
+def with_levels(model: Model) -> tuple[Model, Epigraph]:
+    """The same model in a form that shows its levels, and where they are."""
+    graph, pattern = model.graph, model.linear.pattern
+    in_objective = _variables_in(model, downward(graph).reach(model.roots[-1:]))
+    may_be_level = in_objective.copy()
+    may_be_level[pattern.columns[pattern.row_starts[-2] :]] = True
+    in_graph = _variables_in(model, np.True_)
+    curved = in_graph, in_objective
+    # Most files hold the objective's variables in their linear parts alone, and need no search.
+    if (may_be_level & in_graph).any():
+        model = pull_linear_terms(model)
+        curved = nonlinear_variables(model)
+    bounds, row_bounds = Bounds(model.lower, model.upper), Bounds(model.row_lower, model.row_upper)
+    sense = -1.0 if model.maximise else 1.0
+    return model, find_epigraph(model.linear, *curved, sense, bounds, row_bounds)
 
 
 def nonlinear_variables(model: Model) -> tuple[Mask, Mask]:
@@ -97,7 +116,7 @@ def _movable(model: Model, top: Indices) -> Mask:
     return mask_of(variables[~stays[graph.value[variables].astype(np.intp)]], len(graph.op))
 
 
-def _variables_in(model: Model, nodes: Mask) -> Mask:
+def _variables_in(model: Model, nodes: Mask | np.bool_) -> Mask:
     graph = model.graph
-    variables = graph.value[np.flatnonzero(nodes & (graph.op == Op.VARIABLE.value))]
+    variables = graph.value.compress(nodes & (graph.op == Op.VARIABLE.value))
     return mask_of(variables.astype(np.intp), model.variable_count)

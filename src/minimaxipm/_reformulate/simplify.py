@@ -50,6 +50,10 @@ def settle(model: Model, is_kink: Mask, rows: Indices) -> tuple[Model, Mask]:
     is_decided, winners = _decided(kinks, terms)
     varies = mask_of(kinks.kink[terms.low < terms.high], len(kinks.nodes))
 
+    keeps_sides = (row_lower == model.row_lower).all() and (row_upper == model.row_upper).all()
+    if keeps_sides and varies.all() and not len(winners):
+        return model, is_kink
+
     editor = Editor(graph)
     chosen = kinks.links.handed_to(np.arange(len(winners)), winners, len(kinks.kink))
     replacements = combinations(editor, *fold_numbers(graph, chosen, kinks.constant[winners]))

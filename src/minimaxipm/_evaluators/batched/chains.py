@@ -20,15 +20,17 @@ def flatten_chains(graph: Graph, uses: Indices) -> Graph:
         return graph
     op = np.where(graph.op == int(Op.ADD), np.int8(Op.SUM), graph.op)
     heads = ((op == int(Op.SUM)) | (op == int(Op.MAX)) | (op == int(Op.MIN))).nonzero()[0]
-    heads = heads[(graph.arity(heads) > 1) & (uses[heads] > 0)]
     # A fold nests in the first operand or in the last.
-    ends = graph.operands[np.array((graph.first[heads], graph.first[heads + 1] - 1))]
-    is_link = (op[ends] == op[heads]) & (uses[ends] == 1)
-    links = ends[is_link]
-    if len(links) < _LONG_CHAIN:
+    slots = np.concatenate((graph.first.take(heads), graph.first[1:].take(heads) - 1))
+    ends = graph.operands.take(slots, mode="clip")
+    nested = (op.take(ends).reshape(2, -1) == op.take(heads)).ravel().nonzero()[0]
+    if len(nested) < _LONG_CHAIN:
         return graph
-    depths = _depths(links, heads[is_link.nonzero()[1]], len(op))
-    if depths.max() < _LONG_CHAIN:
+    links, heads = ends[nested], heads.take(nested, mode="wrap")
+    is_link = (graph.arity(heads) > 1) & (uses[heads] > 0) & (uses[links] == 1)
+    links = links[is_link]
+    depths = _depths(links, heads[is_link], len(op))
+    if depths.max(initial=0) < _LONG_CHAIN:
         return graph
     graph = graph._replace(op=op)
     # Each round merges every other link into the one above it.

@@ -22,8 +22,8 @@ class BatchedEvaluator:
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, model: Model) -> None:
-        self._tape = Tape(model.graph, model.roots)
+    def __init__(self, model: Model, *, is_brief: bool = False) -> None:
+        self._tape = Tape(model.graph, model.roots, is_brief=is_brief)
         if any(batch.rule is RULES[Op.CALL] for batch in self._tape.batches):
             names = ", ".join(function.name for function in model.graph.functions)
             raise UnsupportedError(f"the model calls imported functions ({names}), which need ASL")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Vector, ranges
+from minimaxipm._base.arrays import Indices, Vector, offsets, ranges
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._evaluators.batched.chains import flatten_chains
 from minimaxipm._evaluators.batched.maps import Terms
@@ -71,7 +71,7 @@ class _Descent:
         arities = np.where((kinds == SHARED_SUM) | (kinds == SQUARE), 1, graph.arity(nodes))
         order = np.lexsort((kinds, arities))
         nodes, kinds, arities = nodes[order], kinds[order], arities[order]
-        operands = graph.operands[ranges(graph.first[nodes], arities)]
+        operands = graph.operands.take(ranges(graph.first.take(nodes), arities))
         if (is_shared := kinds == SHARED_SUM).any():
             # Each is its own operand. Nothing else leads to it now, so it may be collapsed.
             operands[is_shared.repeat(arities)] = nodes[is_shared]
@@ -84,7 +84,7 @@ class _Descent:
         variables, nodes = [], []
         frontier = Terms(np.arange(len(tops)), tops, np.ones(len(tops)))
         while True:
-            kinds = self.kinds[frontier.sources]
+            kinds = self.kinds.take(frontier.sources)
             is_constant, is_variable = kinds == _CONSTANT, kinds == _VARIABLE
             is_affine = kinds == _AFFINE
             self._add_constants(constants, frontier.where(is_constant))
@@ -113,11 +113,16 @@ class _Descent:
     def _expanded(self, terms: Terms) -> Terms:
         """Terms in affine nodes, restated as terms in those nodes' operands."""
         self._step_down()
-        counts = self.graph.arity(terms.sources)
-        edges = ranges(self.graph.first[terms.sources], counts)
-        factors = terms.factors.repeat(counts)
-        factors *= self.factors[edges]
-        return Terms(terms.targets.repeat(counts), self.graph.operands[edges], factors)
+        graph = self.graph
+        starts = graph.first.take(terms.sources)
+        counts = graph.first[1:].take(terms.sources) - starts
+        # One repeat, and gathers by it, are quicker than a repeat for each array.
+        parents = np.arange(len(counts)).repeat(counts)
+        edges = (starts - offsets(counts)[:-1]).take(parents)
+        edges += np.arange(len(edges))
+        factors = terms.factors.take(parents)
+        factors *= self.factors.take(edges)
+        return Terms(terms.targets.take(parents), graph.operands.take(edges), factors)
 
 
 def _count_uses(graph: Graph, roots: Indices) -> Indices:
@@ -142,7 +147,7 @@ def _classify(graph: Graph) -> tuple[Indices, Vector]:
     products = (op == int(Op.MULTIPLY)).nonzero()[0]
     for side in (0, 1):
         is_scaling = op[graph.operand(products, side)] == _CONSTANT
-        scalings, products = products[is_scaling], products[~is_scaling]
+        scalings, products = products.compress(is_scaling), products.compress(~is_scaling)
         kinds[scalings] = _AFFINE
         edges = first[scalings]
         factors[edges + (1 - side)] = graph.value[graph.operands[edges + side]]

@@ -30,7 +30,7 @@ class Terms(NamedTuple):
         kept = keep.nonzero()[0]
         if len(kept) == len(keep):
             return self
-        return Terms(self.targets[kept], self.sources[kept], self.factors[kept])
+        return Terms(self.targets.take(kept), self.sources.take(kept), self.factors.take(kept))
 
     def transposed(self) -> Terms:
         return Terms(self.sources, self.targets, self.factors)

@@ -72,8 +72,9 @@ class Tape:
     `owners` have one for each form: its value, its node's derivative by it, and that node.
     """
 
-    def __init__(self, graph: Graph, roots: Indices) -> None:
-        rows, layers = _numbered(graph, roots)
+    def __init__(self, graph: Graph, roots: Indices, *, is_brief: bool = False) -> None:
+        """A tape for brief use keeps its repeats: finding them costs as much as ten sweeps."""
+        rows, layers = _numbered(graph, roots, is_brief)
         arities = np.concatenate([np.zeros(0, np.intp), *(layer.arities for layer in layers)])
         self.owners = np.arange(len(arities)).repeat(arities)
         self.values = np.zeros(len(arities))
@@ -136,7 +137,7 @@ class Tape:
         return is_active
 
 
-def _numbered(graph: Graph, roots: Indices) -> tuple[Forms, list[Layer]]:
+def _numbered(graph: Graph, roots: Indices, keeps_repeats: bool) -> tuple[Forms, list[Layer]]:
     """The rows and the layers, deepest first, with terms that name nodes by place on the tape."""
     rows, pending = cut_into_layers(graph, roots)
     places = np.empty(len(graph.op), dtype=np.int32)
@@ -148,7 +149,10 @@ def _numbered(graph: Graph, roots: Indices) -> tuple[Forms, list[Layer]]:
     layers, count = [], 0
     while pending:
         layer = pending.pop()
-        distinct, within = without_repeats(layer._replace(operands=renumbered(layer.operands)))
+        distinct = layer._replace(operands=renumbered(layer.operands))
+        within: Indices = np.arange(len(layer.nodes))
+        if not keeps_repeats:
+            distinct, within = without_repeats(distinct)
         places[layer.nodes] = count + within
         count += len(distinct.nodes)
         layers.append(distinct)
