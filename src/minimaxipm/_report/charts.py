@@ -5,12 +5,16 @@ a model is drawn: the page's tables hold those, as text that the browser can sho
 """
 
 import io
+import math
 import threading
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -18,7 +22,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from minimaxipm._base.arrays import Vector
 from minimaxipm._report.markup import BLUE, GREEN, INK, MUTED, ORANGE, RULE
 from minimaxipm._report.profile import Profile, drawable
-from minimaxipm._result import Record
+from minimaxipm._result import Landscape, Patch, Record
 
 _WIDTH_INCHES = 9.0
 _MOST_MARKERS = 120
@@ -43,6 +47,41 @@ def functions_chart(profile: Profile) -> bytes:
             axes.set_ylim(values[0] - margin, values[0] + margin)
         _label(axes, "index of the function", "value")
         return _svg(figure)
+
+
+def landscape_chart(landscape: Landscape) -> bytes:
+    """Curves over one coordinate of y, or a map over two."""
+    worst, is_map = landscape.worst, len(landscape.y_names) == 2
+    with _DRAWING:
+        figure, (axes,) = _figure(panels=1, height=4.6 if is_map else 2.9)
+        _label(axes, "", "" if is_map else "value")
+        axes.xaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(axes.yaxis.get_major_formatter())
+        if is_map:
+            _map(figure, axes, landscape.patches)
+        for points, curves, is_grid in () if is_map else landscape.patches:
+            for curve, colour in zip(drawable(curves), cycle((BLUE, GREEN, MUTED, INK))):
+                _plot(axes, points[:, 0], curve, colour, is_joined=is_grid)
+        up = worst.points[:, 1] if is_map else drawable(worst.values[0])
+        _plot(axes, worst.points[:, 0], up, ORANGE, is_joined=False, size=6.5, clip_on=False)
+        return _svg(figure)
+
+
+def _map(figure: Figure, axes: Axes, patches: Sequence[Patch]) -> None:
+    heights = [np.ma.masked_invalid(drawable(patch.values[0])) for patch in patches]
+    scale = Normalize()
+    scale.autoscale(np.ma.concatenate(heights))
+    look: dict[str, Any] = {"norm": scale, "cmap": "Blues", "rasterized": True}
+    for (points, _, is_grid), values in zip(patches, heights, strict=True):
+        if is_grid:
+            side = math.isqrt(len(points))
+            across, up = points.T.reshape(2, side, side)
+            axes.pcolormesh(across, up, values.reshape(side, side), shading="gouraud", **look)
+        else:
+            axes.scatter(*points.T, c=values, s=14, linewidths=0.3, edgecolors=MUTED, **look)
+    bar = figure.colorbar(ScalarMappable(scale, "Blues"), ax=axes)
+    bar.ax.tick_params(colors=MUTED, labelsize=8.5, length=0)
+    bar.ax.spines[:].set_visible(False)
 
 
 def convergence_chart(history: Sequence[Record], tol: float) -> bytes:

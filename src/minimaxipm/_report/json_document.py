@@ -58,6 +58,11 @@ def _fields(result: Result) -> dict[str, object]:
             "weights": _numbers(result.weights),
             "active": result.active.tolist(),
         },
+        "uncertain": list(result._y_names),
+        "worst_cases": [
+            {"of": of, "value": _scalar(value), "weight": _scalar(weight), "y": _entries(y)}
+            for y, value, weight, of in result.worst_cases
+        ],
         "minima": [
             {
                 "status": minimum.status.value,
@@ -81,6 +86,13 @@ def _scalar(value: object) -> object:
 
 def _scalars(values: Mapping[str, object]) -> dict[str, object]:
     return {name: _scalar(value) for name, value in values.items()}
+
+
+def _entries(y: object) -> object:
+    entries = np.ravel(np.asarray(y))
+    return _numbers(
+        entries.astype(complex).view(float) if np.iscomplexobj(entries) else entries + 0
+    )
 
 
 def _numbers(vector: Vector) -> object:

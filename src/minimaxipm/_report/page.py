@@ -9,14 +9,15 @@ import numpy as np
 
 from minimaxipm._base import __version__
 from minimaxipm._base.arrays import Indices
-from minimaxipm._report.charts import convergence_chart, functions_chart
+from minimaxipm._report.charts import convergence_chart, functions_chart, landscape_chart
 from minimaxipm._report.markup import STYLE_SHEET, Markup, table, tag
 from minimaxipm._report.profile import profile_of
-from minimaxipm._report.summary import heaviest_first
+from minimaxipm._report.summary import are_functions_cases, heaviest_first, y_in_words
 from minimaxipm._result import Result
 
 _MOST_ROWS = 40
 _MOST_COORDINATES = 6
+_MOST_LANDSCAPES = 8
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _TONES = {0: "solved", 1: "unfinished", 4: "unfinished"}  # by the hundreds of the code
 
@@ -34,9 +35,11 @@ def page(result: Result) -> str:
     main = tag(
         "main",
         _header(result, title),
+        *_landscapes(result),
         *_functions(result),
         *_convergence(result),
         *_minima(result),
+        *_worst_cases(result),
         *_active_functions(result),
         *_failed_starts(result),
         *_details(result),
@@ -65,8 +68,38 @@ def _header(result: Result, title: str) -> Markup:
     )
 
 
+def _landscapes(result: Result) -> Iterator[Markup]:
+    for landscape in result._landscapes[:_MOST_LANDSCAPES]:
+        names = list(dict.fromkeys(landscape.names))
+        subject = ", ".join(names[:3]) + ", …" * (len(names) > 3)
+        across, *up = landscape.y_names
+        caption = f"At the answer, with {across} across" + "".join(f" and {y} up" for y in up)
+        chart = _image(landscape_chart(landscape), "The functions over their set")
+        note = _note(f"{caption}. The worst cases are orange.")
+        yield _section(f"{subject} over the set", note, chart)
+
+
+def _worst_cases(result: Result) -> Iterator[Markup]:
+    if not (cases := result.worst_cases):
+        return
+    heaviest = max(case.weight for case in cases)
+    columns = {"of": "text", "at": "text", "value": "number", "weight": "number", "": "share"}
+    rows = (
+        (
+            of,
+            y_in_words(y, result._y_names),
+            _number(value),
+            _number(weight, ".4g"),
+            _bar(weight, heaviest),
+        )
+        for y, value, weight, of in cases[:_MOST_ROWS]
+    )
+    caption = "A weight is a case's multiplier: how much it holds the objective back."
+    yield _section("Worst cases", _note(caption), table(columns, rows), *_rest(len(cases)))
+
+
 def _functions(result: Result) -> Iterator[Markup]:
-    if not len(result.values):
+    if not len(result.values) or are_functions_cases(result):
         return
     profile = profile_of(result)
     caption = f"{len(result.active):,} of {len(result.values):,} are active, shown in orange."
@@ -89,7 +122,7 @@ def _convergence(result: Result) -> Iterator[Markup]:
 
 
 def _active_functions(result: Result) -> Iterator[Markup]:
-    if len(active := heaviest_first(result)):
+    if len(active := heaviest_first(result)) and not are_functions_cases(result):
         caption = "A weight is a function's multiplier: how much it holds the objective back."
         yield _section("Active functions", _note(caption), *_function_table(result, active))
 
@@ -139,7 +172,7 @@ def _failed_starts(result: Result) -> Iterator[Markup]:
 
 
 def _details(result: Result) -> Iterator[Markup]:
-    if 0 < len(result.values) <= _MOST_ROWS:
+    if 0 < len(result.values) <= _MOST_ROWS and not are_functions_cases(result):
         yield _folded("All functions", *_function_table(result, np.arange(len(result.values))))
     if len(result.x):
         rows = zip(result.variable_names[:_MOST_ROWS], map(_number, result.x), strict=False)

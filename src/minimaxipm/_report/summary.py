@@ -1,6 +1,7 @@
 """A few lines on how a solve ended."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from minimaxipm._report.terminal import printable
 from minimaxipm._result import Result
 
 _MOST_LISTED = 12
+_MOST_COORDINATES = 16
 
 
 def summary(result: Result) -> list[str]:
@@ -22,7 +24,8 @@ def summary(result: Result) -> list[str]:
         f"Residuals    violation {result.violation:.1e}, stationarity {result.stationarity:.1e}, "
         f"complementarity {result.complementarity:.1e}",
         *(f"Warning      {warning}" for warning in result.warnings),
-        *_active_functions(result),
+        *([] if are_functions_cases(result) else _active_functions(result)),
+        *_worst_cases(result),
         *_minima(result),
     ]
 
@@ -30,6 +33,41 @@ def summary(result: Result) -> list[str]:
 def heaviest_first(result: Result) -> Indices:
     """The active functions."""
     return result.active[np.argsort(-result.weights[result.active], kind="stable")]
+
+
+def are_functions_cases(result: Result) -> bool:
+    """Whether the functions are only the worst cases of a set again, which are shown as such."""
+    beginnings = tuple(f"{case.of} at " for case in result.worst_cases)
+    return bool(beginnings and len(result.values)) and result.function_names[0].startswith(
+        beginnings
+    )
+
+
+def y_in_words(y: Any, names: Sequence[str], digits: int = 9) -> str:
+    """With the names of its entries, if they have any."""
+    entries = np.ravel(y)
+    numbers = [f"{entry + 0:.{digits}g}" for entry in entries[:_MOST_COORDINATES].tolist()]
+    more = ", …" * (len(entries) > len(numbers))
+    if names:
+        return ", ".join(map(" = ".join, zip(names, numbers, strict=False))) + more
+    return f"y = [{', '.join(numbers)}{more}]" if np.ndim(y) else f"y = {numbers[0]}"
+
+
+def _worst_cases(result: Result) -> list[str]:
+    listed = result.worst_cases[:_MOST_LISTED]
+    if not listed:
+        return []
+    names = [printable(case.of) for case in listed]
+    width = max(map(len, [*names, "of"]))
+    return [
+        f"Worst cases  {len(result.worst_cases)}",
+        f"  {'of':{width}} {'value':>16} {'weight':>12}  at",
+        *(
+            f"  {name:{width}} {value:16.9g} {weight:12.6g}  {y_in_words(y, result._y_names, 7)}"
+            for name, (y, value, weight, _) in zip(names, listed, strict=True)
+        ),
+        *_rest(result.worst_cases, "of no greater weight"),
+    ]
 
 
 def _active_functions(result: Result) -> list[str]:

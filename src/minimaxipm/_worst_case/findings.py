@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minimaxipm._base.arrays import Vector, sums
+from minimaxipm._report.summary import y_in_words
 from minimaxipm._result import Landscape, Patch, Result, WorstCase
 from minimaxipm._worst_case.cases import Canvas, Cases, Family, Peaks, Points
 
@@ -99,9 +100,4 @@ def landscape(
 
 
 def case_name(family: Family, function: int, point: Points) -> str:
-    numbers = [f"{value:.9g}" for value in point]
-    if family.y_names:
-        where = ", ".join(map(" = ".join, zip(family.y_names, numbers, strict=True)))
-    else:
-        where = f"y = [{', '.join(numbers)}]" if family.shape else f"y = {numbers[0]}"
-    return f"{family.names[function]} at {where}"
+    return f"{family.names[function]} at {y_in_words(point.reshape(family.shape), family.y_names)}"

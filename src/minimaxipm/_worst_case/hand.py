@@ -215,8 +215,10 @@ class Hand:
         if motion := self._hands[place].motion:  # a bend that counts must have died away
             bends = motion.bend(x) * (weights[-len(motion.cases.points) :] > 0)
             excess = np.max(bends / allowed[motion.cases.functions], initial=excess)
-        if not family.is_objective:  # an interior-point method leaves weight on slack cases too
-            weights = np.where(heights >= -_SLACK * largest(heights), weights, 0.0)
+        # An interior-point method leaves some weight on slack cases too.
+        slack = (levels[held.functions] - heights) / max(largest(heights), allowed.max() / _SLACK)
+        is_tight = slack <= (np.maximum(weights, _SLACK) if family.is_objective else _SLACK)
+        weights = np.where(is_tight, weights, 0.0)
         level, top = levels.max(), max(top, float(heights.max()))
         room = self._tops[place] - level if family.is_objective else largest(heights)
         is_astray = bool(top - level > _ASTRAY * max(room, _ASTRAY * allowed.max()))

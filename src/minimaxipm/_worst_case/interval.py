@@ -10,17 +10,19 @@ from minimaxipm._worst_case.cases import Cases, Peaks
 from minimaxipm._worst_case.terrain import EPSILON, Terrain
 
 _SIDE = np.linspace(0.0, 1.0, 17)[1:]  # each call narrows a bracket sixteen times
+_USUAL_PLACES = np.array([[0.19], [0.43], [0.83]])
 _MOST_NARROWINGS = 30
 
 
 def interval_peaks(terrain: Terrain, grid: Vector, heights: Matrix, most: int) -> Peaks:
     """Up to `most` for each function. `grid` ascends, and has a column of `heights` for each."""
     count = len(heights)
+    usual = Cases.of_all(count, terrain.region.at(_USUAL_PLACES))
     tops = Cases(np.arange(count), grid[heights.argmax(axis=1), None])
+    noise = terrain.noise(Cases.joined([tops, usual]))
     # Beside a pole the noise is huge, and must not hide the other peaks.
-    middles = tops._replace(points=np.full((count, 1), grid[len(grid) // 3]))
-    noise = terrain.noise(Cases.joined([tops, middles])).reshape(2, count)
-    floor = np.minimum(noise[0], 1e3 * noise[1])
+    typical = np.median(noise[count:].reshape(count, -1), axis=1)
+    floor = np.clip(noise[:count], typical, 1e3 * typical)
     found = [_prominent(row, 4 * level, most) for row, level in zip(heights, floor, strict=True)]
     functions, places = np.arange(count).repeat([len(each) for each in found]), np.hstack(found)
     around = np.clip(places[:, None] + [-1, 0, 1], 0, len(grid) - 1)
