@@ -42,7 +42,7 @@ def test_results_can_be_written_and_read_back(solver, tmp_path, load_solutions):
     results.write(filename=path, format="json")
     results.write(ostream=(text := io.StringIO()))
     assert "Termination condition: optimal" in text.getvalue()
-    (again := SolverResults()).read(filename=path)
+    (again := SolverResults()).read(filename=path, format="json")
     assert again.solution(0).variable["x" if load_solutions else "v0"]["Value"] == pytest.approx(1)
     assert pyo.check_optimal_termination(again)
 
