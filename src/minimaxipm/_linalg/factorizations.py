@@ -12,11 +12,12 @@ import numpy as np
 from minimaxipm._base.arrays import Vector
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern
+from minimaxipm._linalg.bordered import Border
 
 # Below this order SciPy's import costs more than qdldl or LAPACK can save.
 _SMALL_ORDER = 500
-# Operations per row up to which qdldl's plain loops beat feral's supernodes.
-_LOW_WORK = 1500
+# Operations for each entry up to which qdldl's plain loops beat feral's supernodes.
+_LOW_WORK = 350
 _LARGEST_DENSE = 4000
 _DENSE_DEGREE = 1000
 
@@ -147,8 +148,32 @@ class Lapack:
         return np.asarray(solution)
 
 
+class Bordered:
+    """All but a dense border in closed form, and then a small dense matrix."""
+
+    name, pivots = "elimination", False
+
+    def __init__(self, border: Border) -> None:
+        self._border = border
+        self._triangle = np.triu_indices(border.order)
+        self._rest = factorization_for(Pattern((border.order,) * 2, *self._triangle), "auto")
+
+    @np.errstate(all="ignore")
+    def factorize(self, values: Vector) -> Inertia:
+        pivots, rest = self._border.eliminate(values)
+        if not np.isfinite(rest).all():
+            return Inertia(0, 0, len(pivots) + len(rest))
+        return Inertia(*np.add(_signs(pivots), self._rest.factorize(rest[self._triangle])).tolist())
+
+    def solve(self, right_side: Vector) -> Vector:
+        inner, left = self._border.reduced(right_side)
+        return self._border.completed(inner, self._rest.solve(left))
+
+
 def factorization_for(pattern: Pattern, name: str) -> Factorization:
     """The one named, or for "auto" the one that the predicted fill favours."""
+    if name == "auto" and pattern.shape[0] >= _SMALL_ORDER and (border := Border.of(pattern)):
+        return Bordered(border)
     kinds: dict[str, type[Feral | Qdldl | Lapack]] = {k.name: k for k in (Feral, Qdldl, Lapack)}
     return kinds[_fastest(pattern) if name == "auto" else name](pattern)
 
@@ -160,7 +185,7 @@ def _fastest(pattern: Pattern) -> str:
     if _is_dense(pattern):
         return Lapack.name
     heights = np.asarray(feral.analyze(_feral_identity(pattern), ordering="amd").col_counts, float)
-    return Qdldl.name if heights @ heights <= _LOW_WORK * order else Feral.name
+    return Qdldl.name if heights @ heights <= _LOW_WORK * pattern.size else Feral.name
 
 
 def _is_dense(pattern: Pattern) -> bool:
