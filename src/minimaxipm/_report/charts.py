@@ -68,9 +68,9 @@ def landscape_chart(landscape: Landscape) -> bytes:
 
 
 def _map(figure: Figure, axes: Axes, patches: Sequence[Patch]) -> None:
-    heights = [np.ma.masked_invalid(drawable(patch.values[0])) for patch in patches]
+    heights = [drawable(patch.values[0]) for patch in patches]
     scale = Normalize()
-    scale.autoscale(np.ma.concatenate(heights))
+    scale.autoscale(np.ma.masked_invalid(np.concatenate(heights)))
     look: dict[str, Any] = {"norm": scale, "cmap": "Blues", "rasterized": True}
     for (points, _, is_grid), values in zip(patches, heights, strict=True):
         if is_grid:
@@ -78,7 +78,9 @@ def _map(figure: Figure, axes: Axes, patches: Sequence[Patch]) -> None:
             across, up = points.T.reshape(2, side, side)
             axes.pcolormesh(across, up, values.reshape(side, side), shading="gouraud", **look)
         else:
-            axes.scatter(*points.T, c=values, s=14, linewidths=0.3, edgecolors=MUTED, **look)
+            axes.scatter(
+                points[:, 0], points[:, 1], c=values, s=14, linewidths=0.3, edgecolors=MUTED, **look
+            )
     bar = figure.colorbar(ScalarMappable(scale, "Blues"), ax=axes)
     bar.ax.tick_params(colors=MUTED, labelsize=8.5, length=0)
     bar.ax.spines[:].set_visible(False)

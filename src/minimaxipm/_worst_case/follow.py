@@ -15,7 +15,7 @@ from minimaxipm._base.arrays import Vector
 from minimaxipm._model.problem import Bounds
 from minimaxipm._worst_case.cases import Cases, Motion
 from minimaxipm._worst_case.climb import FIRST_STEP, free_curvatures, newton_steps
-from minimaxipm._worst_case.terrain import Stack, Terrain, better_steps
+from minimaxipm._worst_case.terrain import Shape, Stack, Terrain, better_steps
 
 _FIRST_X_STEP = 1e-5
 _MOST_TRIES = 4
@@ -42,13 +42,13 @@ class Follower:
             _, multipliers = newton_steps(region, peaks.points, shape, multipliers)
         is_smooth = shape.is_smooth(multipliers, noise)
         is_smooth &= np.isfinite(shape.hessians).all(axis=(1, 2, 3))
-        shape = shape._make(each[is_smooth] for each in shape)
+        shape = Shape(*(each[is_smooth] for each in shape))
         peaks, steps, noise = peaks.only(is_smooth), steps[is_smooth], noise[is_smooth]
         relief, multipliers = relief[is_smooth], multipliers[is_smooth]
 
         values, vectors = np.linalg.eigh(free_curvatures(region, peaks.points, shape, multipliers))
         is_curved = values > _LEAST_CURVATURE * relief[:, None]
-        if not (moves := is_curved.any(axis=1)).any():
+        if not len(moves := np.flatnonzero(is_curved.any(axis=1))):
             return None
         roots = (vectors / np.sqrt(np.where(is_curved, values, np.inf))[:, None])[moves].mT
         peaks, wanted = peaks.only(moves), np.maximum(1e-5 * relief, 1e5 * noise)[moves]

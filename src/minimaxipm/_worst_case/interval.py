@@ -10,6 +10,7 @@ from minimaxipm._worst_case.cases import Cases, Peaks
 from minimaxipm._worst_case.terrain import EPSILON, Terrain
 
 _SIDE = np.linspace(0.0, 1.0, 17)[1:]  # each call narrows a bracket sixteen times
+_AROUND = np.arange(-1, 2)
 _USUAL_PLACES = np.array([[0.19], [0.43], [0.83]])
 _MOST_NARROWINGS = 30
 
@@ -25,7 +26,7 @@ def interval_peaks(terrain: Terrain, grid: Vector, heights: Matrix, most: int) -
     floor = np.clip(noise[:count], typical, 1e3 * typical)
     found = [_prominent(row, 4 * level, most) for row, level in zip(heights, floor, strict=True)]
     functions, places = np.arange(count).repeat([len(each) for each in found]), np.hstack(found)
-    around = np.clip(places[:, None] + [-1, 0, 1], 0, len(grid) - 1)
+    around = np.clip(places[:, None] + _AROUND, 0, len(grid) - 1)
     points, values = _narrowed(
         terrain, functions, grid[around], heights[functions, places], floor[functions]
     )
@@ -63,7 +64,7 @@ def _narrowed(
         rows, centre = np.arange(len(left))[:, None], len(_SIDE)
         is_higher = values.max(axis=1) > values[:, centre] + noise[left] / 2
         best = np.where(is_higher, values.argmax(axis=1), centre)
-        around = np.clip(best[:, None] + [-1, 0, 1], 0, 2 * centre)
+        around = np.clip(best[:, None] + _AROUND, 0, 2 * centre)
         brackets[left], values = grid[rows, around], values[rows, around]
         heights[left] = values[:, 1]
         is_level = np.ptp(values, axis=1) <= noise[left] + EPSILON * abs(values[:, 1])

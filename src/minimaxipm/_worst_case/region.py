@@ -36,7 +36,7 @@ class Cuts:
         self.is_equality: Mask = (lower == upper)[self._sources]
 
     def __call__(self, points: Matrix) -> Matrix:
-        return self._signs * (self._rows(points)[:, self._sources] - self._bounds)
+        return np.asarray(self._signs * (self._rows(points)[:, self._sources] - self._bounds))
 
 
 class Region:

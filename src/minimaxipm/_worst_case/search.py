@@ -108,7 +108,7 @@ class Search:
             points = np.unique(np.append(grid, self._known.points))[:, None]
         else:
             points = region.at(np.indices((_MAP_SIDE,) * 2).reshape(2, -1).T / (_MAP_SIDE - 1))
-        is_inside = ((region.cuts(points) <= 0) | region.is_equality).all(axis=1)
+        is_inside = np.asarray(((region.cuts(points) <= 0) | region.is_equality).all(axis=1))
         return Canvas(region.embed(points), is_inside, region.free, not region.is_equality.any())
 
     def _own(self, earlier: Sequence[WorstCase]) -> Cases:
@@ -200,7 +200,8 @@ class Search:
 
 
 def _some(found: Climbers, kept: Indices) -> Climbers:
-    return Climbers(found.cases.only(kept), *(each[kept] for each in found[1:]))
+    cases, heights, noise, is_settled = found
+    return Climbers(cases.only(kept), heights[kept], noise[kept], is_settled[kept])
 
 
 def _relief(heights: Matrix) -> Vector:

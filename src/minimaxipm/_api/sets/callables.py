@@ -239,13 +239,13 @@ class _OnCases:
         return np.concatenate([self._points, motion.at(x).points]) if motion else self._points
 
     def _values(self, x: Vector) -> NDArray[Any]:
-        values = self._many.values(x, self._points_at(x))[self._picks]
+        values: NDArray[Any] = self._many.values(x, self._points_at(x))[self._picks]
         if motion := self._hand.motion:
             values[-len(self._phases) :] += self._phases * motion.bend(x)
         return values
 
     def _jacobian(self, x: Vector) -> NDArray[Any]:
-        jacobian = self._many.jacobian(x, self._points_at(x))[self._picks]
+        jacobian: NDArray[Any] = self._many.jacobian(x, self._points_at(x))[self._picks]
         if motion := self._hand.motion:
             moving = jacobian[-len(self._phases) :]
             moving += self._phases[:, None] * motion.bend_gradients(x)

@@ -93,7 +93,8 @@ def on_cases(split: Split, hands: Sequence[InHand], x: Vector) -> tuple[Model, I
     """
     model, editor, plain = split.model, Editor(split.model.graph), split.plain_rows
     m, n = model.constraint_count, model.variable_count
-    origins, roots = [plain], [model.roots[plain]]
+    origins: list[Indices] = [plain]
+    roots = [model.roots[plain]]
     row_lower, row_upper = [model.row_lower[plain]], [model.row_upper[plain]]
     for group, hand in zip(split.groups, hands, strict=True):
         signs, limits = group.signs[hand.functions], group.limits[hand.functions]
@@ -141,7 +142,7 @@ def _case_roots(editor: Editor, split: Split, group: Group, hand: InHand) -> Ind
         is_bent = motion.bends.any(axis=2)
         owners, forms = np.nonzero(is_bent)[0], _forms(editor, motion, motion.bends[is_bent])
         squares = editor.apply(Op.POWER, forms, editor.leaves(Op.CONSTANT, np.full(len(forms), 2)))
-        bends = sums_of(editor, owners, squares, len(is_bent))
+        bends = sums_of(editor, owners, squares, len(motion.bends))
         signs = editor.leaves(Op.CONSTANT, group.signs[functions[moving]])
         roots[moving] = editor.apply(Op.ADD, roots[moving], editor.apply(Op.MULTIPLY, signs, bends))
     return roots

@@ -166,7 +166,7 @@ class _Finite:
 
         def name(row: int) -> str:
             if (place := int(np.searchsorted(ends, row, side="right")) - 1) < 0:
-                return names.constraints[origin[row]]
+                return names.constraints[int(origin[row])]
             functions, points = hands[place].as_found
             return case_name(
                 self._families[place], functions[row - ends[place]], points[row - ends[place]]

@@ -50,14 +50,14 @@ class Split:
 
         is_bounded = np.isfinite(row_lower) | np.isfinite(row_upper)
         set_rows = np.flatnonzero((has_y & ~has_x)[:m] & is_bounded)
-        self._ties = {int(y): (int(y),) for y in uncertain}
+        self._ties: dict[int, tuple[int, ...]] = {int(y): (int(y),) for y in uncertain}
         self._set_rows = {int(row): self._ys_in(row) for row in set_rows}
         for ys in self._set_rows.values():
             tied = self._tied(ys)
             self._ties |= dict.fromkeys(tied, tied)
 
         sides: dict[tuple[int, ...], list[tuple[int, float, float]]] = {}
-        for row in np.flatnonzero((has_y & has_x)[:m] & is_bounded):
+        for row in np.flatnonzero((has_y & has_x)[:m] & is_bounded).tolist():
             if row_lower[row] == row_upper[row]:
                 raise UnsupportedError(
                     f"the equality {names.constraints[row]} holds both uncertain and other "
@@ -90,8 +90,8 @@ class Split:
         """The x in these rows."""
         pattern = self.model.linear.pattern
         leaves = self.variable_of[self._downward.reach(self.model.roots[rows])]
-        found = np.union1d(leaves[leaves >= 0], pattern.columns[pattern.entries_of(rows)])
-        return found[~self.is_y[found]]
+        found: Indices = np.union1d(leaves[leaves >= 0], pattern.columns[pattern.entries_of(rows)])
+        return found.compress(~self.is_y[found])
 
     def _ys_in(self, row: int | np.integer) -> tuple[int, ...]:
         variables = self.variable_of[self.nodes_with_y(np.array([row]))]
