@@ -14,7 +14,7 @@ from minimaxipm._result import FailedStart, Minimum, Record, WorstCase
 SIGNATURES = {
     minimaxipm.minimax: (
         "(fun, x0, *, args=(), jac=None, hess=None, bounds=None, constraints=(), absolute=False, "
-        "callback=None, over=None, **options)"
+        "callback=None, over=None, groups=None, **options)"
     ),
     minimaxipm.solve_nl: "(path, *, sol_file=None, callback=None, **options)",
     minimaxipm.describe_evaluators: "()",

@@ -54,6 +54,7 @@ def documents(tmp_path_factory):
         return wells(x) if x[0] < 4 else 1 / 0
 
     minimax(fun, [1.7], multistart=12, json=folder / "search.json")
+    minimax(lambda x: [[x[0] + 1j], [x[0] - 2]], [0], absolute=True, json=folder / "complex.json")
     nl_file(folder / "sets.nl", 2, (x - y) ** 2, lower=[-9, 1], upper=[9, 2])
     with (folder / "sets.nl").open("a") as file:
         file.write("S0 1 uncertain\n1 1\n")

@@ -87,7 +87,7 @@ def deliver(result: Result, options: Options) -> Result:
 
         result = replace(result, warnings=(*result.warnings, *write_files(result, options)))
     if options.print_level >= 1 or options.output_file:
-        from minimaxipm._report.summary import summary
+        from minimaxipm._report.summary import in_a_row, summary
 
-        Log(options.print_level >= 1, options.output_file).note(*summary(result))
+        Log(options.print_level >= 1, options.output_file).note(*summary(in_a_row(result)))
     return result

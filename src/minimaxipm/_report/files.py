@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from minimaxipm._base.errors import InputError
 from minimaxipm._base.files import check_writable, write_whole
 from minimaxipm._options import Options
+from minimaxipm._report.summary import in_a_row
 from minimaxipm._result import Result
 
 
@@ -41,4 +42,4 @@ def _wanted(options: Options) -> Iterator[tuple[str, Callable[[Result], str]]]:
             raise InputError(
                 f"report= needs matplotlib, which `pip install matplotlib` provides: {cause}"
             ) from None
-        yield options.report, page
+        yield options.report, lambda result: page(in_a_row(result))

@@ -8,6 +8,7 @@ import numpy as np
 
 from minimaxipm._base import __version__
 from minimaxipm._base.arrays import Vector
+from minimaxipm._report.summary import in_a_row
 from minimaxipm._result import Result
 
 # Fields may be added. One that is removed, renamed or changed in meaning needs a new version.
@@ -24,6 +25,8 @@ def json_document(result: Result) -> str:
 
 
 def _fields(result: Result) -> dict[str, object]:
+    flat = in_a_row(result)
+    parts = result.values.ravel() if np.iscomplexobj(result.values) else np.zeros(0)
     return {
         "format": "minimaxipm-result",
         "format_version": _FORMAT_VERSION,
@@ -54,9 +57,14 @@ def _fields(result: Result) -> dict[str, object]:
         "constraints": {"names": list(result.constraint_names), "duals": _numbers(result.duals)},
         "functions": {
             "names": list(result.function_names),
-            "values": _numbers(result.values),
-            "weights": _numbers(result.weights),
+            "values": _numbers(flat.values),
+            "weights": _numbers(flat.weights),
             "active": result.active.tolist(),
+        },
+        "array": {
+            "shape": list(result.values.shape),
+            "real_parts": _numbers(parts.real),
+            "imaginary_parts": _numbers(parts.imag),
         },
         "uncertain": list(result._y_names),
         "worst_cases": [

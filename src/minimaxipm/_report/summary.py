@@ -1,6 +1,7 @@
 """A few lines on how a solve ended."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,13 @@ def summary(result: Result) -> list[str]:
         *_worst_cases(result),
         *_minima(result),
     ]
+
+
+def in_a_row(result: Result) -> Result:
+    """With values as reports show them: flat, and complex ones by their modulus."""
+    values = result.values.ravel()
+    real = np.abs(values) if np.iscomplexobj(values) else values
+    return replace(result, values=real, weights=result.weights.ravel())
 
 
 def heaviest_first(result: Result) -> Indices:

@@ -4,19 +4,20 @@ SciPy's classes are known by their attributes: importing `scipy.optimize` takes 
 solves.
 """
 
+import math
 from collections.abc import Iterable, Mapping
-from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from minimaxipm._api.minimax.statement import Constraint
-from minimaxipm._base.arrays import Indices, Vector
+from minimaxipm._base.arrays import Indices, Mask, Vector
 from minimaxipm._base.errors import InputError
 from minimaxipm._base.sparse import Sparse
-from minimaxipm._evaluators.callables.block import Block, Function
-from minimaxipm._evaluators.callables.boundary import Entries, real_array, real_matrix, real_vector
+from minimaxipm._evaluators.callables.boundary import Entries, matrix_of, number_array, real_vector
+from minimaxipm._evaluators.callables.function import Calls, Function
 from minimaxipm._model.problem import Bounds
 from minimaxipm._model.start import COLD_MARGIN, inside
 
@@ -36,15 +37,17 @@ def user_function(owner: str, fun: Any, jac: Any, hess: Any, args: object = ()) 
         raise InputError(f"{owner}fun must be callable, not {fun!r:.60}")
     if jac is None or jac is False:
         jac = "3-point"
-    if not (
-        callable(jac) or jac is True or (isinstance(jac, str) and jac in ("2-point", "3-point"))
-    ):
+    is_matrix = isinstance(jac, list | tuple) or (hasattr(jac, "shape") and not callable(jac))
+    is_scheme = isinstance(jac, str) and jac in ("2-point", "3-point", "cs")
+    if not (callable(jac) or jac is True or is_matrix or is_scheme):
         raise InputError(
-            f"{owner}jac must be callable, True, None, '2-point' or '3-point', not {jac!r:.60}"
+            f"{owner}jac must be callable, a matrix, True, None, '2-point', '3-point' or 'cs', "
+            f"not {jac!r:.60}"
         )
     if not (callable(hess) or hess is None):
         raise InputError(f"{owner}hess must be callable or None, not {hess!r:.60}")
-    return Function(owner, fun, jac, hess, args if isinstance(args, tuple) else (args,))
+    args = args if isinstance(args, tuple) else (args,)
+    return Function(owner, fun, jac, hess, args, may_be_complex=not owner)
 
 
 def variable_bounds(given: Any, n: int) -> Bounds:
@@ -52,9 +55,16 @@ def variable_bounds(given: Any, n: int) -> Bounds:
         return _bounds(None, None, n, "bounds")
     if hasattr(given, "lb") and hasattr(given, "ub"):
         return _bounds(given.lb, given.ub, n, "bounds")
-    expected = f"bounds must be a Bounds, or a (lower, upper) pair for each of the {n} variables"
+    expected = (
+        f"bounds must be a Bounds, one (lower, upper) pair, or a pair for each of the {n} variables"
+    )
     try:
-        pairs = [(lower, upper) for lower, upper in given]
+        listed = list(given)
+        if len(listed) == 2 and all(np.ndim(side) == 0 for side in listed):
+            return _bounds(listed[0], listed[1], n, "bounds")
+        pairs = [(lower, upper) for lower, upper in listed]
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(f"{expected}, not {given!r:.60}") from None
     if len(pairs) != n:
@@ -73,24 +83,54 @@ def checked_constraints(listed: list[Any], x0: Vector, bounds: Bounds) -> list[C
     """Each is evaluated at the start, to learn its size."""
     with np.errstate(all="ignore"):
         x = inside(bounds, x0, COLD_MARGIN)
-        return [_constraint(each, f"constraints[{k}]", x, bounds) for k, each in enumerate(listed)]
+        return [_constraint(each, f"constraints[{k}]", x) for k, each in enumerate(listed)]
 
 
-def absolute_functions(given: object, m: int) -> Indices:
-    """The j for which |fⱼ| counts."""
+def absolute_marks(given: object, shape: tuple[int, ...]) -> Mask:
+    """Whether |fⱼ| counts, for each j."""
+    m = math.prod(shape)
     if isinstance(given, bool | np.bool_):
-        return np.arange(m if given else 0)
+        return np.full(m, bool(given))
     if isinstance(given, Integral) and 0 <= int(given) <= m:
-        return np.arange(int(given))
-    marks = np.array(given, dtype=object)
-    if marks.shape == (m,) and all(isinstance(mark, bool | np.bool_) for mark in marks):
-        return np.flatnonzero(marks)
+        return np.arange(m) < int(given)
+    marks = _array(given)
+    if marks.shape in ((m,), shape) and marks.dtype == bool:
+        return marks.ravel()
     raise InputError(
         f"absolute must be True, False, a count from 0 to {m}, or {m} booleans, not {given!r:.60}"
     )
 
 
-def _constraint(given: Any, name: str, x: Vector, bounds: Bounds) -> Constraint:
+def absolute_functions(given: object, m: int) -> Indices:
+    return np.flatnonzero(absolute_marks(given, (m,)))
+
+
+def group_numbers(given: object, shape: tuple[int, ...]) -> Indices:
+    """The labels, renumbered from 0 in their order."""
+    m = math.prod(shape)
+    if given is None:
+        return np.zeros(m, dtype=np.intp)
+    labels = _array(given)
+    if labels.dtype.kind not in "iu":
+        raise InputError(f"groups must be integers, one for each value, not {given!r:.60}")
+    if labels.shape not in ((m,), shape):
+        raise InputError(
+            f"groups must have a label for each value of fun, in the shape {shape or (1,)}, "
+            f"not {labels.shape}"
+        )
+    return np.unique(labels.ravel(), return_inverse=True)[1]
+
+
+def _array(given: object) -> NDArray[Any]:
+    """Of objects, if it is ragged."""
+    try:
+        array = np.asarray(given)
+        return np.array(array.tolist()) if array.dtype == object else array
+    except ValueError:
+        return np.array(None)
+
+
+def _constraint(given: Any, name: str, x: Vector) -> Constraint:
     if isinstance(given, Mapping):
         kind = str(given.get("type")).lower()
         if kind not in ("eq", "ineq"):
@@ -102,6 +142,7 @@ def _constraint(given: Any, name: str, x: Vector, bounds: Bounds) -> Constraint:
     elif hasattr(given, "A") and hasattr(given, "lb"):
         function, lower, upper = _linear(given.A, name, len(x)), given.lb, given.ub
     elif hasattr(given, "fun") and hasattr(given, "lb"):
+        # SciPy's constraints take "cs" without being held to it, and may not suit complex x.
         jac = "3-point" if isinstance(given.jac, str) and given.jac == "cs" else given.jac
         hess = given.hess if callable(given.hess) else None
         function, lower, upper = (
@@ -113,7 +154,7 @@ def _constraint(given: Any, name: str, x: Vector, bounds: Bounds) -> Constraint:
         raise InputError(
             f"{name} must be a LinearConstraint, a NonlinearConstraint or a dict, not {given!r:.60}"
         )
-    return Constraint(function, _bounds(lower, upper, Block(function, x, bounds).size, name))
+    return Constraint(function, _bounds(lower, upper, Calls(function, x).size, name))
 
 
 def _bounds(lower: object, upper: object, size: int, name: str) -> Bounds:
@@ -137,15 +178,12 @@ def _side(given: object, absent: float, size: int, name: str) -> Vector:
 
 def _linear(given: Any, name: str, n: int) -> Function:
     subject = f"{name}: A must be"
-    matrix = given if hasattr(given, "tocoo") else real_array(given, subject)
-    shape = matrix.shape[0] if matrix.ndim > 1 else 1, n
-    entries = real_matrix(matrix, shape, subject)
-    if not np.isfinite(entries.values).all():
+    matrix = given if hasattr(given, "tocoo") else number_array(given, subject)
+    height = matrix.shape[0] if matrix.ndim > 1 else 1
+    checked = matrix_of(matrix, (height,), n, subject)
+    if not np.isfinite(checked.values if isinstance(checked, Entries) else checked).all():
         raise InputError(f"{subject} finite")
-    no_curvature = Entries.joined([])
-    product = Sparse.summed(shape, *entries).times
-    return Function(name, product, partial(_constant, entries), partial(_constant, no_curvature))
-
-
-def _constant(matrix: Entries, *_: Vector) -> Entries:
-    return matrix
+    product = (
+        Sparse.summed((height, n), *checked).times if isinstance(checked, Entries) else checked.dot
+    )
+    return Function(f"{name}: ", product, checked, None)

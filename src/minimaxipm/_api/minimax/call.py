@@ -24,10 +24,13 @@ from minimaxipm._solve.monitor import Callback
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
     from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+    from scipy.sparse import sparray, spmatrix
 
     from minimaxipm._multistart.job import Task
     from minimaxipm._worst_case.sets import ForAll, Sets
 
+    Matrix = ArrayLike | sparray | spmatrix
+    Pair = Sequence[float | None]
     Constraint = LinearConstraint | NonlinearConstraint | ForAll | Mapping[str, Any]
 
 # What can be reached and confirmed without second derivatives, and without first ones.
@@ -40,26 +43,30 @@ def minimax(
     x0: ArrayLike,
     *,
     args: tuple[object, ...] = (),
-    jac: Callable[..., object] | bool | Literal["2-point", "3-point"] | None = None,
+    jac: Callable[..., object] | bool | Literal["2-point", "3-point", "cs"] | Matrix | None = None,
     hess: Callable[..., object] | None = None,
-    bounds: Bounds | Iterable[Sequence[float | None]] | NDArray[Any] | None = None,
+    bounds: Bounds | Pair | Iterable[Pair] | NDArray[Any] | None = None,
     constraints: Constraint | Iterable[object] | None = (),
     absolute: int | Sequence[bool] | Mask = False,
     callback: Callback | None = None,
     over: Sets | None = None,
+    groups: ArrayLike | None = None,
     **options: object,
 ) -> Result:
-    """Minimise the largest entry of the vector `fun(x, *args)`, from the start `x0`.
+    """Minimise the largest entry of the array `fun(x, *args)`, from the start `x0`.
+
+    `absolute` takes |fⱼ| for fⱼ, which may then be complex: for all j if True, for the first so
+    many if a count, or where a mask of booleans says. `groups` has an integer for each value, and
+    the objective is then the sum, over these labels, of each one's largest value.
 
     `jac(x, *args)` returns the Jacobian, with a row for each function. True means that `fun`
-    returns (values, Jacobian); None and "3-point" take central differences, "2-point" forward ones.
-    `hess(x, weights, *args)` returns the weighted sum of the functions' Hessians; without it, BFGS
-    is used. Matrices may be dense or sparse.
+    returns (values, Jacobian), and a matrix that `fun` is affine. None and "3-point" take central
+    differences, "2-point" forward ones and "cs" complex steps. `hess(x, weights, *args)` returns
+    the weighted sum of the functions' Hessians. Matrices may be dense or sparse.
 
-    `bounds` is SciPy's `Bounds`, or a (lower, upper) pair for each variable, with None for no
-    bound; nothing is evaluated outside them. `constraints` is a `LinearConstraint`, a
-    `NonlinearConstraint`, a dict as for SLSQP, or a list of these. `absolute` takes |fⱼ| for fⱼ:
-    for all j if True, for the first so many if a count, or where a mask of booleans says.
+    `bounds` is SciPy's `Bounds`, or a (lower, upper) pair for all variables or for each, with None
+    for no bound; nothing is evaluated outside them. `constraints` is a `LinearConstraint`, a
+    `NonlinearConstraint`, a dict as for SLSQP, or a list of these.
 
     With `over`, a `Box`, `Scenarios` or a list of these, the largest `fun(x, y, *args)` for y in
     the set is minimised. y holds k points along its last axis, and so do the values; `jac` adds an
@@ -80,11 +87,13 @@ def minimax(
     task: Task
     if over is None and not any(hasattr(each, "over") for each in listed):
         rows = with_user_errors(lambda: arguments.checked_constraints(listed, x, box))
-        task = CallableTask(statement := Statement(function, absolute, box, rows))
+        task = CallableTask(statement := Statement(function, absolute, box, rows, groups))
     else:
         from minimaxipm._api.sets.callables import SetsTask
 
-        bare = Statement(function, absolute, box, ())
+        if over is not None and groups is not None:
+            raise InputError("groups cannot be used with over, which takes one largest value")
+        bare = Statement(function, absolute, box, (), groups)
         task = with_sets = with_user_errors(lambda: SetsTask(bare, over, listed, x, earlier))
         statement = with_sets.statement
 
@@ -101,7 +110,8 @@ def minimax(
 
 
 def _without_hessian(statement: Statement) -> str | None:
-    return next((each.owner for each in statement.functions if each.hess is None), None)
+    curved = (each for each in statement.functions if not each.is_declared_affine)
+    return next((each.owner for each in curved if each.hess is None), None)
 
 
 def _suited(settings: Options, named: set[str], statement: Statement) -> Options:

@@ -1,13 +1,11 @@
-"""A user's functions as a smooth model with one level, and its answer in the user's terms."""
+"""A user's functions as a smooth model with levels, and its answer in the user's terms."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from minimaxipm._api.minimax.arguments import absolute_functions
-from minimaxipm._api.minimax.statement import Statement
+from minimaxipm._api.minimax.functions import Functions
 from minimaxipm._base.arrays import Vector, sums
-from minimaxipm._base.errors import InputError
 from minimaxipm._base.names import LazyNames
 from minimaxipm._evaluators.callables.block import Block
 from minimaxipm._evaluators.callables.evaluator import CallableEvaluator
@@ -22,14 +20,16 @@ from minimaxipm._solve.task import SmoothTask
 class CallableModel:
     """Lives for one solve, during which its patterns may grow and its differences be refined."""
 
-    def __init__(self, statement: Statement, x: Vector, with_hessian: bool) -> None:
-        self._statement, self._with_hessian = statement, with_hessian
-        self._blocks = [Block(function, x, statement.bounds) for function in statement.functions]
-        self._functions = self._blocks[-1]
-        if not (m := self._functions.size):
-            raise InputError("fun must return at least one value")
-        self._mirrored = absolute_functions(statement.absolute, m)
-        self._function_of_row = np.concatenate([np.arange(m), self._mirrored])
+    def __init__(self, functions: Functions, x: Vector, with_hessian: bool) -> None:
+        self._functions, self._with_hessian = functions, with_hessian
+        self._statement = statement = functions.statement
+        everything = (*functions.constraints, functions.objective)
+        self._blocks = [Block(calls, x, statement.bounds) for calls in everything]
+        self._maxima = functions.maxima
+        self._mirrored = np.flatnonzero(self._maxima.absolute)
+        self._function_of_row = np.concatenate(
+            [np.arange(functions.objective.size), self._mirrored]
+        )
         self._constraint_names = statement.constraint_names
         self.survey(x)
 
@@ -41,70 +41,76 @@ class CallableModel:
         """Lays the model out afresh, with room for every entry that has been seen."""
         for block in self._blocks:
             block.survey(x, self._with_hessian)
-        self._evaluator = CallableEvaluator(self._blocks, self._mirrored, self._with_hessian)
+        self._evaluator = CallableEvaluator(
+            self._blocks, self._maxima.groups, self._mirrored, self._with_hessian
+        )
         count = len(self._function_of_row)
         sides = [each.bounds for each in self._statement.constraints]
         sides.append(Bounds(np.full(count, -np.inf), np.zeros(count)))
         lower, upper = self._statement.bounds
+        free = np.full(self._maxima.count, np.inf)
         self._nlp = Nlp(
             self._evaluator,
-            Bounds(np.append(lower, -np.inf), np.append(upper, np.inf)),
+            Bounds(np.append(lower, -free), np.append(upper, free)),
             Bounds(*np.hstack(sides)),
         )
 
     def solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """In the rows of the evaluator. It may raise `Outgrown`."""
-        count = len(self._function_of_row)
+        count, levels = len(self._function_of_row), self._maxima.count
         epigraph = Epigraph(
-            variables=np.array([len(start.x)]),
-            directions=np.ones(1),
-            weights=np.ones(1),
+            variables=len(start.x) + np.arange(levels),
+            directions=np.ones(levels),
+            weights=np.ones(levels),
             rows=len(self._constraint_names) + np.arange(count),
-            level_of_row=np.zeros(count, dtype=np.intp),
+            level_of_row=self._maxima.groups[self._function_of_row],
             coefficients=np.full(count, -1.0),
         )
         names = self._statement.variable_names, LazyNames(self._nlp.m, self._row_name)
         task = SmoothTask(self._nlp, epigraph, *names, self._failure)
-        return task.solve(start._replace(x=np.append(start.x, 0.0)), options, monitor)
+        return task.solve(start._replace(x=self._padded(start.x)), options, monitor)
 
     def at(self, x: Vector) -> Point:
-        """With the level on the largest function."""
-        return self._nlp.at(np.append(x, self._maximum(x)))
+        """With each level on its largest function."""
+        pieces = self._maxima.pieces(self._functions.objective.values(x))
+        return self._nlp.at(np.append(x, self._maxima.tops(pieces)))
+
+    def check_derivatives(self, x: Vector) -> None:
+        from minimaxipm._solve.derivative_check import check_derivatives
+
+        row_names = LazyNames(self._nlp.m, self._row_name)
+        check_derivatives(self._nlp.at(self._padded(x)), self._statement.variable_names, row_names)
 
     def refine_at(self, x: Vector, multipliers: Vector) -> Vector:
         """Refines the differences from now on. Returns how far each entry of ∇L may be off."""
         shares = zip(self._blocks, self._evaluator.shares(multipliers), strict=True)
         doubt = np.sum([block.refine_at(x, weights) for block, weights in shares], axis=0)
-        self._evaluator.jacobian(np.append(x, 0.0))
+        self._evaluator.jacobian(self._padded(x))
         if self.is_outgrown:
             self.survey(x)
-        return np.append(doubt, 0.0)
+        return self._padded(doubt)
 
     def answer(self, result: Result) -> Result:
         """With one entry for each fⱼ, and duals for the constraints alone."""
-        m = self._functions.size
+        calls = self._functions.objective
         of_row = self._function_of_row[: len(result.weights)]
-        return replace(
+        result = replace(
             result,
-            fun=self._maximum(result.x),
-            values=self._functions.values(result.x),
-            weights=sums(of_row, result.weights, m),
-            active=np.flatnonzero(np.bincount(of_row[result.active], minlength=m)),
-            function_names=LazyNames(m, "fun[{}]".format),
+            weights=sums(of_row, result.weights, calls.size),
+            active=np.flatnonzero(np.bincount(of_row[result.active], minlength=calls.size)),
             duals=result.duals[: len(self._constraint_names)],
-            constraint_names=self._constraint_names,
-            counts=dict(self._functions.counts),
         )
+        return self._functions.answer(result, calls.values(result.x))
 
-    def _maximum(self, x: Vector) -> float:
-        values = self._functions.values(x)
-        return float(np.max(np.append(values, -values[self._mirrored]))) + 0.0
+    def _padded(self, x: Vector) -> Vector:
+        return np.append(x, np.zeros(self._maxima.count))
 
     def _row_name(self, row: int) -> str:
         if row < len(self._constraint_names):
             return self._constraint_names[row]
         row -= len(self._constraint_names)
-        return f"{'-' if row >= self._functions.size else ''}fun[{self._function_of_row[row]}]"
+        sign = "-" if row >= self._functions.objective.size else ""
+        return sign + self._functions.names[int(self._function_of_row[row])]
 
     def _failure(self, x: Vector) -> str:
         point = self._nlp.at(x)

@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from minimaxipm._base.names import LazyNames
-from minimaxipm._evaluators.callables.block import Function
+from minimaxipm._evaluators.callables.function import Function
 from minimaxipm._model.problem import Bounds
 
 
@@ -20,6 +20,7 @@ class Statement(NamedTuple):
     absolute: object  # checked once the number of functions is known
     bounds: Bounds
     constraints: Sequence[Constraint]
+    groups: object = None  # checked like `absolute`
 
     @property
     def functions(self) -> list[Function]:
@@ -27,7 +28,7 @@ class Statement(NamedTuple):
 
     @property
     def has_differences(self) -> bool:
-        return any(isinstance(each.jac, str) for each in self.functions)
+        return any(each.has_differences for each in self.functions)
 
     @property
     def variable_names(self) -> Sequence[str]:

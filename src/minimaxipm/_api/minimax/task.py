@@ -1,27 +1,27 @@
-"""Solves a problem given by callables, through changes of pattern and of differences."""
+"""Solves a problem given by callables: on the dense path if it suits, and else the general one."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from minimaxipm._api.minimax.dense import dense_result, dense_start, doubt_in_differences
+from minimaxipm._api.minimax.functions import Functions
+from minimaxipm._api.minimax.general import doubted, solve_general
 from minimaxipm._api.minimax.model import CallableModel
 from minimaxipm._api.minimax.statement import Statement
-from minimaxipm._base.arrays import largest
+from minimaxipm._base.arrays import Vector
 from minimaxipm._evaluators.callables.boundary import with_user_errors
-from minimaxipm._evaluators.callables.evaluator import Outgrown
-from minimaxipm._model.optimality import LOOSEST_RESIDUAL, Residuals, residuals
-from minimaxipm._model.problem import Start
-from minimaxipm._model.start import COLD_MARGIN, WARM_MARGIN, inside
+from minimaxipm._model.problem import Bounds, Start
+from minimaxipm._model.start import COLD_MARGIN, WARM_MARGIN
 from minimaxipm._options import Options
 from minimaxipm._result import Result
+from minimaxipm._solve.dense import solve_dense, suits
 from minimaxipm._solve.monitor import Monitor
 from minimaxipm._solve.task import bare_result
 from minimaxipm._status import Status
 
-_SOLVED = Status.OPTIMAL, Status.NEARLY_OPTIMAL
-# Poor differences can be the cause of these.
-_STUCK = Status.FAILED, Status.INFEASIBLE
+_LEAST_DOUBT = 1e-6  # of differences in double precision, with room to spare
+_STALLED = Status.NEARLY_OPTIMAL, Status.FAILED, Status.ITERATION_LIMIT
 
 
 class CallableTask:
@@ -34,86 +34,68 @@ class CallableTask:
             return with_user_errors(lambda: self._solve(start, options, monitor))
 
     def _solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
-        x = inside(self.bounds, start.x, WARM_MARGIN if options.warm_start else COLD_MARGIN)
+        x = _off_the_bounds(
+            self.bounds, start.x, WARM_MARGIN if options.warm_start else COLD_MARGIN
+        )
         try:
-            model = CallableModel(self._statement, x, with_hessian=options.hessian == "exact")
-            result = _with_room(model, start, options, monitor)
-            if self._statement.has_differences:
-                result = _confirmed(model, result, options, monitor)
-            return model.answer(result)
+            functions = Functions(self._statement, x)
+            result = _by_either_path(functions, start, x, options, monitor)
         except MemoryError:
             names = self._statement.variable_names, self._statement.constraint_names
             return bare_result(Status.FAILED, "out of memory", x, *names, options, monitor)
+        hint = _hint(functions, result.status)
+        return replace(result, reason=f"{result.reason} {hint}") if hint else result
 
 
-def _with_room(model: CallableModel, start: Start, options: Options, monitor: Monitor) -> Result:
-    """Goes on from each point at which a derivative shows entries that it did not have before."""
-    settings, steps = options, monitor.nit
-    while True:
-        try:
-            result = model.solve(start, settings, monitor)
-            if not model.is_outgrown or result.status is Status.INTERRUPTED:
-                return replace(result, options={**result.options, **_as_given(options)})
-            x = result.x
-        except Outgrown as outgrown:
-            x = outgrown.x
-        monitor.note("A derivative has new entries: going on with a larger pattern")
-        model.survey(x)
-        if monitor.nit > steps:
-            start, settings = Start(x), replace(options, check_derivatives=False)
+def _by_either_path(
+    functions: Functions, start: Start, x: Vector, options: Options, monitor: Monitor
+) -> Result:
+    """Where the dense path gets nowhere, the general one finds a way on, or tells the cause."""
+    if not (suits(options) and (first := dense_start(functions, x, options))):
+        return solve_general(functions, start, options, monitor)
+    if options.check_derivatives:
+        CallableModel(functions, x, with_hessian=options.hessian == "exact").check_derivatives(x)
+    outcome = solve_dense(first, options, monitor)
+    monitor.book("evaluate", functions.seconds)
+    monitor.end_phase("engine")
+    result = dense_result(functions, outcome, options, monitor)
+    if outcome.status.code < Status.INFEASIBLE.code or outcome.status is Status.FAILED:
+        doubt = doubt_in_differences(functions, first, outcome)
+        if doubt > max(options.tol, _LEAST_DOUBT):
+            return doubted(result, doubt)
 
-
-def _as_given(options: Options) -> dict[str, bool]:
-    return {"warm_start": options.warm_start, "check_derivatives": options.check_derivatives}
-
-
-class _Audit(NamedTuple):
-    """An answer as refined differences see it. All is relative, like stationarity."""
-
-    residuals: Residuals
-    change: float  # in ∇L, from the differences that found the answer
-    doubt: float  # by how much ∇L may still be off
-
-
-def _confirmed(model: CallableModel, result: Result, options: Options, monitor: Monitor) -> Result:
-    """An answer found with plain differences must hold with refined ones, or the solve goes on."""
-    if result.status not in _SOLVED + _STUCK:
+    if outcome.status is not Status.FAILED:
         return result
-    audit = _audit(model, result)
-    is_refuted = result.success and not audit.residuals.within(options.tol)
-    was_misled = not result.success and audit.change > options.tol / 10
-    if is_refuted or was_misled:
-        monitor.note("Going on with refined differences")
-        is_warm = audit.residuals.within(LOOSEST_RESIDUAL)
-        start = Start(result.x, result._multipliers if is_warm else None)
-        settings = replace(options, warm_start=is_warm, check_derivatives=False)
-        result = replace(_with_room(model, start, settings, monitor), options=result.options)
-        if result.status not in _SOLVED + _STUCK:
-            return result
-        audit = _audit(model, result)
 
-    result = replace(result, **audit.residuals._asdict())
-    doubt = max(audit.doubt, audit.residuals.worst if result.success else 0.0)
-    if doubt <= options.tol:
-        return result
-    reason = (
-        f"Differences give the gradient here only to a relative {doubt:.0e}. Give jac, loosen tol, "
-        "or look for noise, a kink or a large constant in the functions."
+    monitor.note(f"{outcome.reason.capitalize()}: going on by the general path")
+    settings = replace(options, warm_start=False, check_derivatives=False)
+    other = solve_general(
+        functions, Start(x if outcome.has_run_off else result.x), settings, monitor
     )
-    if result.status in _STUCK:
-        return replace(result, reason=f"{result.reason} {reason}")
-    status = Status.NEARLY_OPTIMAL if doubt <= LOOSEST_RESIDUAL else Status.FAILED
-    return replace(result, status=status, reason=reason)
+    return replace(other, options=result.options)
 
 
-def _audit(model: CallableModel, result: Result) -> _Audit:
-    x, multipliers = result.x, result._multipliers
-    plain_slope = model.at(x).lagrangian_gradient(multipliers)
-    doubt = model.refine_at(x, multipliers)
-    point = model.at(x)
-    slope, jacobian = point.lagrangian_gradient(multipliers), point.jacobian
-    scale = max(1.0, largest(jacobian.values * multipliers[jacobian.pattern.rows]))
-    # A slope of sure sign holds its variable on a bound, or else shows in the residuals.
-    doubt[np.abs(slope) > doubt] = 0.0
-    change = largest(slope - plain_slope)
-    return _Audit(residuals(point, multipliers), change / scale, largest(doubt) / scale)
+def _off_the_bounds(bounds: Bounds, x: Vector, margin: float) -> Vector:
+    """A start that is within them stays, however near: 1e-12 may be a capacitance."""
+    is_within = (bounds.lower < x) & (x < bounds.upper)
+    if is_within.all():
+        return x
+    nearest = bounds.clip(x)
+    sizes = np.minimum(np.where(nearest == 0, 1.0, np.abs(nearest)), bounds.upper - bounds.lower)
+    return np.where(is_within, x, nearest + margin * np.where(x <= bounds.lower, sizes, -sizes))
+
+
+def _hint(functions: Functions, status: Status) -> str:
+    """On the two mistakes that people make first."""
+    if functions.objective.size == 1 and status in _STALLED:
+        return (
+            "fun returns one number. If it takes the maximum itself, return the vector instead: "
+            "the solver needs each smooth function."
+        )
+    if (
+        functions.objective.size > 1
+        and status is Status.UNBOUNDED
+        and not functions.maxima.absolute.any()
+    ):
+        return "If the values are the errors of a fit, pass absolute=True."
+    return ""

@@ -1,7 +1,6 @@
 """The Jacobian of a function that came without one."""
 
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 
@@ -9,8 +8,6 @@ from minimaxipm._base.arrays import Indices, Vector, largest, offsets, sums
 from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.callables.boundary import Entries
 from minimaxipm._evaluators.differences import Line, Stencil
-
-Scheme = Literal["2-point", "3-point"]
 
 _WORST_PLAIN_ERROR = 1e-5
 
@@ -20,8 +17,8 @@ class Estimator:
     times the cost. Only what is not zero is kept, so that a large sparse Jacobian is never dense.
     """
 
-    def __init__(self, scheme: Scheme) -> None:
-        self._plain = Line.forward if scheme == "2-point" else Line.central
+    def __init__(self, forward: bool) -> None:
+        self._plain = Line.forward if forward else Line.central
         self._weights: Vector | float | None = None  # of refined differences
         self._groups: list[tuple[Indices, Pattern]] = []
 

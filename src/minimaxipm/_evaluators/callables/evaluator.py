@@ -18,15 +18,18 @@ class Outgrown(Exception):
 
 
 class CallableEvaluator:
-    """The variables are the user's x, then the level v. The last block holds the fⱼ. The rows are
+    """The variables are the user's x, then a level vₖ for each group. The last block holds the fⱼ.
 
-        the other blocks' values,  fⱼ - v for each j,  -fⱼ - v for each j in `mirrored`,  v.
+    The rows are the other blocks' values, fⱼ - vₖ for each j, -fⱼ - vₖ for each j in `mirrored`,
+    and Σvₖ.
 
     `Outgrown` is raised only on leaving the point with the new entries, so that the step which led
     there is counted. Whoever ends a solve must therefore ask `is_outgrown`.
     """
 
-    def __init__(self, blocks: Sequence[Block], mirrored: Indices, with_hessian: bool) -> None:
+    def __init__(
+        self, blocks: Sequence[Block], groups: Indices, mirrored: Indices, with_hessian: bool
+    ) -> None:
         self._blocks, self._with_hessian = blocks, with_hessian
         self._starts = starts = offsets(np.array([block.size for block in blocks]))
         patterns = [block.jacobian_layout.pattern for block in blocks]
@@ -38,21 +41,22 @@ class CallableEvaluator:
         )
         self._sources = np.concatenate([np.arange(starts[-1]), starts[-2] + mirrored])
         self._signs = np.concatenate([np.ones(starts[-1]), np.full(len(mirrored), -1.0)])
-        self._x = np.zeros(n)
+        self._n, self._x, count = n, np.zeros(n), int(groups.max()) + 1
+        self._levels = n + np.concatenate([groups, groups[mirrored]])
 
-        # The level's entries read a 1 that is put after those of the blocks.
+        # The levels' entries read a 1 that is put after those of the blocks.
         m = len(self._sources)
         rows = np.repeat(np.arange(m), stacked.row_counts[self._sources])
-        entries, level_rows = stacked.entries_of(self._sources), np.arange(starts[-2], m + 1)
+        entries = stacked.entries_of(self._sources)
         self.jacobian_pattern, places = Pattern.merged(
-            (m + 1, n + 1),
-            np.concatenate([rows, level_rows]),
-            np.concatenate([stacked.columns[entries], np.full(len(level_rows), n)]),
+            (m + 1, n + count),
+            np.concatenate([rows, np.arange(starts[-2], m), np.full(count, m)]),
+            np.concatenate([stacked.columns[entries], self._levels, n + np.arange(count)]),
         )
         self._entries, self._factors = np.full(len(places), -1), np.full(len(places), -1.0)
         self._entries[places[: len(rows)]] = entries
         self._factors[places[: len(rows)]] = self._signs[rows]
-        self._factors[-1] = 1.0
+        self._factors[-count:] = 1.0
 
     @property
     def hessian_pattern(self) -> Pattern | None:
@@ -69,8 +73,8 @@ class CallableEvaluator:
         own = self._visit(x)
         values = np.concatenate([block.values(own) for block in self._blocks])
         rows = self._signs * values[self._sources]
-        rows[self._starts[-2] :] -= x[-1]
-        return np.append(rows, x[-1])
+        rows[self._starts[-2] :] -= x[self._levels]
+        return np.append(rows, x[self._n :].sum())
 
     def jacobian(self, x: Vector) -> Vector:
         own = self._visit(x)
@@ -93,9 +97,9 @@ class CallableEvaluator:
         return np.split(weights, self._starts[1:-1])
 
     def _visit(self, x: Vector) -> Vector:
-        if self.is_outgrown and not np.array_equal(x[:-1], self._x):
+        if self.is_outgrown and not np.array_equal(x[: self._n], self._x):
             raise Outgrown(self._x)
-        self._x = x[:-1].copy()
+        self._x = x[: self._n].copy()
         return self._x
 
     @cached_property

@@ -1,0 +1,89 @@
+"""The move along a planned step: whole, else bent to follow the functions, else shortened."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from minimaxipm._base.arrays import Vector, largest
+from minimaxipm._engines.dense.plan import Plan, Planner
+from minimaxipm._model.dense import Sample
+
+_ACCEPTABLE, _GOOD = 0.05, 0.75  # shares of the predicted fall
+_MOST_CORRECTIONS = 6
+_MOST_TRIALS = 25
+
+
+class Move(NamedTuple):
+    sample: Sample
+    length: float
+    fall: float  # of the merit function, as predicted
+    ratio: float  # of the real fall to that
+
+
+class Search:
+    """On the objective plus penalised violations, with penalties by Powell's rule (1978).
+
+    Those of the model are far higher, and would let no step follow a curved constraint.
+    """
+
+    def __init__(self, first: Sample) -> None:
+        self._penalties: Vector = np.zeros(len(first.excesses))
+
+    def merit(self, sample: Sample) -> float:
+        return sample.merit(self._penalties) if sample.objective < np.inf else np.inf
+
+    def along(self, here: Sample, plan: Plan, planner: Planner, rounding: float) -> Move | None:
+        needed = np.maximum(2 * np.abs(plan.multipliers.prices), 0.01 * planner.rates)
+        penalties = np.maximum(needed, np.sqrt(self._penalties * needed))
+        self._penalties = np.minimum(penalties, planner.penalties)
+        fall = plan.fall + float(self._penalties @ (here.violations - plan.violations))
+        merit = self.merit(here)
+        # Near a minimum the step is known better than its gain, which rounding hides.
+        slack = rounding + (2 * plan.error if fall < 2 * plan.error else 0.0)
+        length = 1.0
+        for _ in range(_MOST_TRIALS):
+            trial = self.bent(here, plan, length * plan.step, merit - _GOOD * length * fall + slack)
+            if np.array_equal(trial.x, here.x):
+                break
+            gain = merit - self.merit(trial)
+            if gain + slack >= _ACCEPTABLE * length * fall and trial.is_usable:
+                ratio = gain / (length * fall) if length * fall > 2 * slack else 1.0
+                return Move(trial, length, length * fall, ratio)
+            if not length * fall > slack:
+                break
+            # The minimum of the parabola through what is known.
+            share = 0.5 * length * fall / (length * fall - gain)
+            length *= min(0.5, max(0.1, share))
+        return None
+
+    def bent(self, here: Sample, plan: Plan, step: Vector, goal: float) -> Sample:
+        """The step, corrected for the curvature of the functions that hold it, while that helps."""
+        problem, lengths = here.problem, plan.model.lengths
+        best = last = problem.at(_within(here, here.x + step))
+        if self.merit(best) <= goal or problem.is_affine:
+            return best
+        values, excesses = here.values + here.jacobian @ step, here.excesses + here.normals @ step
+        limit = largest(step / lengths)
+        for _ in range(_MOST_CORRECTIONS):
+            if last.objective == np.inf:
+                break
+            change = plan.model.correction(last.values - values, last.excesses - excesses)
+            size = largest(change / lengths)
+            if not 1e-3 * limit * _NEGLIGIBLE < size < limit:
+                break
+            last, limit = problem.at(_within(here, last.x + change)), 0.7 * size
+            if self.merit(last) < self.merit(best):
+                best = last
+            if self.merit(best) <= goal:
+                break
+        return best
+
+
+_NEGLIGIBLE = 1e-6
+
+
+def _within(here: Sample, x: Vector) -> Vector:
+    """Short of the bounds, on which a function may be undefined."""
+    lower, upper = here.problem.bounds
+    x = np.where(x > lower, x, lower + 1e-3 * (here.x - lower))
+    return np.where(x < upper, x, upper - 1e-3 * (upper - here.x))

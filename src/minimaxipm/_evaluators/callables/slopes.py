@@ -1,0 +1,244 @@
+"""A dense Jacobian by differences, with steps that find each variable's own scale.
+
+A central difference shows its own error: the second difference bounds the truncation, and the
+size of the terms bounds the rounding. Each step is kept where the two are in balance.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from minimaxipm._base.arrays import Mask, Matrix, Vector
+from minimaxipm._linalg.normal import singular_axes
+
+_MOST_TRIES = 7
+_LONGEST = 2.0**-6  # as a share of the variable's size, or of 1 if that is more
+_SHORTEST = 2.0**-44
+_FORWARD_SHARE = 2.0**-8  # of the central step
+# Differences as multiples of the rounding in them:
+_STRAIGHT = 30.0
+_WEAK = 1e4
+_ROUGHEST = 1e-3  # relative noise; more than that is the function's own shape
+
+
+class _Central(NamedTuple):
+    """First and second differences, with a row for each variable that can move."""
+
+    rises: Matrix
+    bends: Matrix
+    steps: Vector
+    noise: Vector  # the rounding in each value
+
+
+class Slopes:
+    """Nothing is evaluated outside the bounds."""
+
+    def __init__(
+        self,
+        function: Callable[[Vector], Vector],
+        x: Vector,
+        bounds: tuple[Vector, Vector],
+        precision: float,
+        forward: bool,
+        weigh: Callable[[Vector], Vector],
+    ) -> None:
+        """`weigh` tells from the values how much each row matters to the choice of steps."""
+        self._weigh = weigh
+        self._function, self._bounds, self._is_forward = function, bounds, forward
+        self._movable = np.flatnonzero(bounds[0] < bounds[1])
+        self._first_sizes = np.where(x != 0, np.abs(x), 1.0)
+        self._steps: Vector | None = None
+        self._is_careful = False
+        self.precision = precision  # grows if the function proves noisier than its arithmetic
+        self.looks_straight = False
+
+    def sizes(self, x: Vector) -> Vector:
+        return np.maximum(self._first_sizes, np.abs(x))
+
+    def jacobian(self, x: Vector, here: Vector) -> Matrix:
+        if self._is_careful:
+            return self._careful(x, here)
+        if self._is_forward and self._steps is not None:
+            steps = self._fitted(x, np.maximum(_FORWARD_SHARE * self._steps, _SHORTEST * np.abs(x)))
+            moves = self._moves(steps * self._roomier_sides(x))
+            slopes = (self._changes(x, here, moves).T / moves.sum(axis=1)).T
+            if np.isfinite(slopes).all():
+                return self._whole(slopes)
+        rises, _, steps, _ = self._adapted(x, here)
+        return self._whole(rises / steps[self._movable, None])
+
+    def best_jacobian(self, x: Vector, here: Vector, jacobian: Matrix) -> Matrix:
+        """From now on, at twice the cost."""
+        if self._is_careful:
+            return jacobian
+        self._is_careful = True
+        return self._careful(x, here)
+
+    def secants(self, x: Vector, here: Vector, jacobian: Matrix) -> tuple[Matrix, Vector]:
+        """Of an affine function, over steps so long that they are exact to rounding."""
+        sizes, slopes = self.sizes(x), np.abs(jacobian)
+        terms = np.abs(here) + slopes @ np.abs(x)
+        steps = np.clip(terms.max() / slopes.max(axis=0), sizes, 1e6 * np.maximum(sizes, 1.0))
+        steps = self._fitted(x, np.where(slopes.any(axis=0), steps, sizes))
+        moves = self._moves(steps * self._roomier_sides(x))
+        return self._whole((self._changes(x, here, moves).T / moves.sum(axis=1)).T), steps
+
+    def _adapted(self, x: Vector, here: Vector) -> _Central:
+        """Central differences. Those whose steps prove far from right are taken again."""
+        sizes, movable = self.sizes(x), self._movable
+        usual = self.precision ** (1 / 3) * sizes
+        steps = usual if self._steps is None else np.maximum(self._steps, 1e-10 * np.abs(x))
+        steps, weights = self._fitted(x, steps), self._weigh(here)
+        shortest, longest = _SHORTEST * np.abs(x), _LONGEST * np.maximum(sizes, 1.0)
+        rises, bends = np.zeros((2, len(movable), len(here)), dtype=here.dtype)
+        pending, was_bent = np.ones(len(movable), dtype=bool), np.zeros(len(movable))
+        for tries_left in reversed(range(_MOST_TRIES)):
+            rises[pending], bends[pending] = self._parabolas(x, here, self._moves(steps)[pending])
+            noise = self._noise(x, here, np.nan_to_num(rises / steps[movable, None]), steps)
+            rise, bend = _seen(rises, bends, noise, weights, self.precision)
+            factors, is_long, is_faint = _balance(rise, bend, self.precision)
+            better = steps.copy()
+            better[movable] *= factors
+            better = self._fitted(x, np.clip(better, shortest, np.maximum(longest, steps)))
+            pending = (is_long | is_faint) & (better != steps)[movable]
+
+            # A second difference that does not shrink with the step is noise.
+            is_noise = (bend > 0.3 * was_bent) | (rise + bend == 0)
+            roughness = was_bent[is_noise & (was_bent * self.precision < _ROUGHEST)].max(initial=0)
+            was_bent = np.where(pending & is_long, bend, 0.0)
+            if roughness > 1:
+                self.precision *= float(roughness)
+                better = self._fitted(x, self.precision ** (1 / 3) * sizes)
+                pending[:], was_bent[:] = True, 0.0
+            if not (tries_left and pending.any()):
+                break
+            steps[movable[pending]] = better[movable[pending]]
+        # At a kink, or at the 0 of a square, no step is short enough. That is soon left behind.
+        better[movable[is_long]] = usual[movable[is_long]]
+        self._steps, self.looks_straight = better, bool((bend < _STRAIGHT).all())
+        return _Central(rises, bends, steps, noise)
+
+    def _careful(self, x: Vector, here: Vector) -> Matrix:
+        """Extrapolated from two steps, which also show how noisy the function is."""
+        for _ in range(2):
+            rises, bends, steps, noise = self._adapted(x, here)
+            far_rises, far_bends = self._parabolas(x, here, self._moves(2 * steps))
+            fourth = np.nan_to_num(bends - far_bends / 4)
+            _, seen = _seen(rises, fourth, noise, self._weigh(here), self.precision)
+            roughness = float(np.median(seen))
+            if roughness < _STRAIGHT or roughness * self.precision > _ROUGHEST:
+                break
+            self.precision *= roughness
+            self._steps = np.minimum(steps * roughness ** (1 / 3), _LONGEST * self.sizes(x))
+        rises = rises + np.nan_to_num(rises - far_rises / 2) / 3
+        jacobian = self._whole(rises / steps[self._movable, None])
+        return self._sharpened(x, here, jacobian, steps, noise)
+
+    def _sharpened(
+        self, x: Vector, here: Vector, jacobian: Matrix, steps: Vector, noise: Vector
+    ) -> Matrix:
+        """Where columns nearly cancel, what is left of them is differenced directly.
+
+        If even a long step shows nothing there, they cancel exactly.
+        """
+        lower, upper = self._bounds
+        free = np.flatnonzero(np.minimum(x - lower, upper - x) > 1e2 * steps)
+        if not 1 < len(free) < len(here) or not (np.isfinite(jacobian).all() and noise.all()):
+            return jacobian
+        scaled = jacobian[:, free] * steps[free] / noise[:, None] / np.sqrt(len(here))
+        if np.iscomplexobj(scaled):
+            scaled = np.vstack([scaled.real, scaled.imag])
+        strengths, axes = singular_axes(scaled)
+        for axis in axes.T[strengths < _WEAK]:
+            direction = np.zeros(len(x))
+            direction[free] = axis * steps[free]
+            room = np.minimum(np.minimum(x - lower, upper - x) / 2, 0.1 * self.sizes(x))
+            length = float((room / np.abs(direction))[free].min())
+            slope, least = jacobian @ direction, 1.0
+            while length > 2:
+                (rise,), _ = self._parabolas(x, here, length * direction[None])
+                (wide,), _ = self._parabolas(x, here, 2 * length * direction[None])
+                error = (1 + np.mean(np.abs(rise - wide / 2) / noise)) / length
+                if error < least:
+                    slope, least = (rise + (rise - wide / 2) / 3) / length, error
+                elif least < 1:
+                    break
+                length /= 8
+            if np.mean(np.abs(slope) / noise) < 3 * least:
+                slope = np.zeros_like(slope)
+            jacobian[:, free] += np.outer(slope - jacobian @ direction, axis / steps[free])
+        return jacobian
+
+    def _noise(self, x: Vector, here: Vector, slopes: Matrix, steps: Vector) -> Vector:
+        """The rounding in each value. At x = 0 the step stands in for the variable's size."""
+        implied = np.minimum(steps / self.precision ** (1 / 3), self.sizes(x))
+        terms: Vector = np.abs(here) + np.maximum(np.abs(x), implied)[self._movable] @ np.abs(
+            slopes
+        )
+        return self.precision * terms
+
+    def _parabolas(self, x: Vector, here: Vector, moves: Matrix) -> tuple[Matrix, Matrix]:
+        """From both sides of x, or else twice from one that has room and is defined."""
+        lower, upper = self._bounds
+        ahead, behind = (
+            ((lower < at) & (at < upper) | (moves == 0)).all(axis=1)
+            for at in (x + moves, x - moves)
+        )
+        first, second = np.full((2, len(moves), len(here)), np.nan, dtype=here.dtype)
+        first[ahead] = self._changes(x, here, moves[ahead])
+        second[behind] = self._changes(x, here, -moves[behind])
+        slopes, bends = (first - second) / 2, first + second
+        for k in np.flatnonzero(~np.isfinite(slopes.sum(axis=1))):
+            sign, whole = (1, first[k]) if np.isfinite(first[k].sum()) else (-1, second[k])
+            if np.isfinite(whole.sum()):
+                half = self._changes(x, here, sign * moves[k, None] / 2)[0]
+                slopes[k], bends[k] = sign * (4 * half - whole), 4 * (whole - 2 * half)
+        return slopes, bends
+
+    def _changes(self, x: Vector, here: Vector, moves: Matrix) -> Matrix:
+        changes = np.empty((len(moves), len(here)), dtype=here.dtype)
+        for k, point in enumerate(x + moves):
+            changes[k] = self._function(point)
+        changes -= here
+        return changes
+
+    def _fitted(self, x: Vector, steps: Vector) -> Vector:
+        """Powers of two, so that x + step is exact, with room for two of them on one side."""
+        lower, upper = self._bounds
+        return np.exp2(np.floor(np.log2(np.minimum(steps, np.maximum(x - lower, upper - x) / 2.5))))
+
+    def _roomier_sides(self, x: Vector) -> Vector:
+        return np.where(self._bounds[1] - x >= x - self._bounds[0], 1.0, -1.0)
+
+    def _moves(self, steps: Vector) -> Matrix:
+        return np.diag(steps)[self._movable]
+
+    def _whole(self, slopes: Matrix) -> Matrix:
+        jacobian = np.zeros((slopes.shape[1], len(self._first_sizes)), dtype=slopes.dtype)
+        jacobian[:, self._movable] = slopes.T
+        return jacobian
+
+
+def _seen(
+    rises: Matrix, bends: Matrix, noise: Vector, weights: Vector, precision: float
+) -> tuple[Vector, Vector]:
+    """The mean first and second difference in each direction, in units of their rounding."""
+    rises, bends = np.abs(rises), np.abs(bends)
+    both = rises + bends
+    shares = weights / (noise + precision * both + 1e-300)
+    total = np.maximum((both != 0) @ weights, 1e-300)
+    return (rises * shares).sum(axis=1) / total, (bends * shares).sum(axis=1) / total
+
+
+def _balance(rise: Vector, bend: Vector, precision: float) -> tuple[Vector, Mask, Mask]:
+    """A factor for each step, and whether it is far too long or far too short.
+
+    Truncation is about (bend/rise)² of the slope, and rounding 1/rise.
+    """
+    clear = precision ** (-2 / 3)  # the rise of a usual step, on a well scaled function
+    factors = np.sqrt(np.sqrt(np.maximum(rise, precision**-0.5)) / np.maximum(bend, 1.0))
+    is_long = ~(factors > 0.1)
+    growth = np.clip(np.minimum(factors, clear / np.maximum(rise, 1.0)), 1.0, 1e3)
+    is_faint = (rise < 1e-3 * clear) & (growth > 8)
+    return np.where(is_long, np.fmax(factors, 1e-3), growth), is_long, is_faint

@@ -1,0 +1,111 @@
+"""Runs the dense method: the limits, the best point so far, and the verdict."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from minimaxipm._base.arrays import Indices, Vector
+from minimaxipm._engines.dense.method import RunOff, iterates
+from minimaxipm._engines.protocol import Breakdown
+from minimaxipm._model.dense import DenseProblem, Outlook, Sample
+from minimaxipm._model.optimality import LOOSEST_RESIDUAL
+from minimaxipm._options import Options
+from minimaxipm._result import Record
+from minimaxipm._solve.monitor import Monitor
+from minimaxipm._status import Status
+
+
+class DenseOutcome(NamedTuple):
+    """`FAILED` leaves open whether the problem has a solution: the general path can tell."""
+
+    status: Status
+    reason: str
+    outlook: Outlook
+    gap: float  # NaN if it was not audited
+    has_run_off: bool = False
+
+    @property
+    def weights(self) -> Vector:
+        y, weights = self.outlook.multipliers, np.zeros(len(self.outlook.sample.values))
+        weights[y.rows] = y.weights
+        return weights
+
+    @property
+    def forces(self) -> Vector:
+        y, forces = self.outlook.multipliers, np.zeros_like(self.outlook.sample.values)
+        forces[y.rows] = y.forces
+        return forces
+
+    @property
+    def active(self) -> Indices:
+        """All that are as high as one that is within the gap, or that carries real weight."""
+        sample, outlook = self.outlook.sample, self.outlook
+        maxima = sample.problem.maxima
+        depths = maxima.depths(sample.values)
+        least = 2 * outlook.rounding / maxima.count
+        gap = max(least, min(np.nan_to_num(self.gap), outlook.allowed))
+        holding = np.where(
+            (self.weights > 1e-3 / len(sample.x)) & (self.weights * depths <= gap), depths, least
+        )
+        return np.flatnonzero(depths <= np.maximum(maxima.tops(holding), least)[maxima.groups])
+
+    @property
+    def bound_multipliers(self) -> tuple[Vector, Vector]:
+        """Those of the lower and of the upper bounds, none negative, with ∇L = lower - upper."""
+        slope, (lower, upper) = self.outlook.gradient, self.outlook.sample.problem.bounds
+        return (
+            np.where((slope > 0) & np.isfinite(lower), slope, 0.0),
+            np.where((slope < 0) & np.isfinite(upper), -slope, 0.0),
+        )
+
+
+def suits(options: Options) -> bool:
+    """Whether the user has left the way of solving open."""
+    is_plain = options.engine == "ipm" and options.linear_solver == "auto"
+    return is_plain and not getattr(options, "mu_init", 0.0)
+
+
+def solve_dense(first: Sample, options: Options, monitor: Monitor) -> DenseOutcome:
+    """From a usable point strictly within the bounds, of which some must be apart."""
+    monitor.note(_description(first.problem, len(first.x)))
+    best: Outlook | None = None
+    audited: Outlook | None = None
+    try:
+        steps = iterates(first, options.tol, warm=options.warm_start)
+        for nit, (outlook, is_audited, details) in enumerate(steps, start=monitor.nit):
+            sample = outlook.sample
+            if best is None or _rank(outlook) <= _rank(best):
+                best = outlook
+            record = Record(
+                nit, sample.objective, *outlook.residuals, {"gap": outlook.gap, **details}
+            )
+            limit = monitor.observe(record, sample.x.copy)
+            if is_audited:
+                audited = outlook
+                if outlook.is_settled:
+                    return DenseOutcome(Status.OPTIMAL, "", outlook, outlook.gap)
+            if limit:
+                return DenseOutcome(limit, "", best, np.nan)
+    except Breakdown as cause:
+        assert best
+        if (
+            audited
+            and audited.is_feasible
+            and audited.gap <= LOOSEST_RESIDUAL * abs(audited.sample.objective)
+        ):
+            return DenseOutcome(Status.NEARLY_OPTIMAL, "", audited, audited.gap)
+        return DenseOutcome(Status.FAILED, str(cause), best, np.nan, isinstance(cause, RunOff))
+    raise AssertionError("the method yields for ever, or raises")
+
+
+def _rank(outlook: Outlook) -> tuple[float, float]:
+    return 0.0 if outlook.is_feasible else outlook.residuals.violation, outlook.sample.objective
+
+
+def _description(problem: DenseProblem, n: int) -> str:
+    equalities = int(np.count_nonzero(problem.sides.is_equality))
+    return (
+        f"Variables {n}, levels {problem.maxima.count}, functions {len(problem.maxima.groups)}, "
+        f"inequalities {len(problem.sides.rows) - equalities}, equalities {equalities}; "
+        f"dense{' and affine' if problem.is_affine else ''}"
+    )
