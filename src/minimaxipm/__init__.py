@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 from minimaxipm._base import __version__ as __version__
 
 if TYPE_CHECKING:
-    from minimaxipm._api.describe import describe_evaluators, describe_options
     from minimaxipm._api.minimax.call import minimax
+    from minimaxipm._api.settings import describe_options
     from minimaxipm._api.solve_nl import solve_nl
     from minimaxipm._base.errors import InputError
+    from minimaxipm._evaluators.asl import describe_evaluators
     from minimaxipm._result import Progress, Result
     from minimaxipm._status import Status
     from minimaxipm._worst_case.sets import Box, ForAll, Scenarios
@@ -40,8 +41,8 @@ _HOMES = {
     "Result": "_result",
     "Scenarios": "_worst_case.sets",
     "Status": "_status",
-    "describe_evaluators": "_api.describe",
-    "describe_options": "_api.describe",
+    "describe_evaluators": "_evaluators.asl",
+    "describe_options": "_api.settings",
     "minimax": "_api.minimax.call",
     "solve_nl": "_api.solve_nl",
 }

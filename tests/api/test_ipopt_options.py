@@ -84,10 +84,11 @@ def test_cpu_time_leaves_out_waiting():
     assert status(time.process_time, max_cpu_time=0.25) is Status.TIME_LIMIT
 
 
-def test_an_option_file_prevails_and_a_missing_one_is_listed(model, tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_an_option_file_prevails_and_a_missing_one_is_listed(model, tmp_path, encoding):
     path = tmp_path / "ipopt.opt"
     assert solve_nl(model, option_file_name=path).warnings[0].endswith(": option_file_name")
-    path.write_text('# Quick\nmax_iter 1 # only\n\nhsllib "C:\\my libs\\hsl.dll"\n')
+    path.write_text('# Quick\nmax_iter 1 # only\n\nhsllib "C:\\my libs\\hsl.dll"\n', encoding)
     result = solve_nl(model, option_file_name=path, max_iter=50)
     assert (result.nit, result.status) == (1, Status.ITERATION_LIMIT)
     assert result.warnings[0].endswith("here: hsllib")

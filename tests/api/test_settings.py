@@ -2,6 +2,7 @@
 
 import json
 import math
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from minimaxipm import InputError, describe_options, minimax
 from minimaxipm._api.ipopt_options import IPOPT_NAMES
 from minimaxipm._api.settings import parse_options
+from minimaxipm._evaluators import asl
 from minimaxipm._options import Options
 from scripts import options_page
 
@@ -106,6 +108,13 @@ def test_the_options_in_a_result_of_version_0_1_0_repeat_its_solve(stored):
     result = minimax(lambda x: [x[0] ** 2, (x[0] - 2) ** 2], [7.0], **options)
     assert (result.options["engine"], result.success) == (stored.stem, True)
     assert result.fun == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize(("system", "names_conda"), [("linux", True), ("win32", False)])
+def test_only_a_system_that_can_build_the_shim_is_told_how(system, names_conda, monkeypatch):
+    monkeypatch.setattr("sys.platform", system)
+    hint = runpy.run_path(asl.__file__)["HOW_TO_GET_ASL"]
+    assert ("conda" in hint) == names_conda
 
 
 def test_the_options_page_is_up_to_date():

@@ -7,6 +7,7 @@ from pyomo.contrib.fbbt.expression_bounds_walker import ExpressionBoundsVisitor
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr, fbbt
 from pyomo.core.base.units_container import InconsistentUnitsError
 from pyomo.core.expr.calculus.derivatives import differentiate
+from pyomo.repn import generate_standard_repn
 from pyomo.util.check_units import assert_units_consistent
 
 from minimaxipm.pyomo import maximum, minimum
@@ -83,6 +84,16 @@ def test_bounds_are_tightened(model, rule, x_bounds, y_bounds, caplog):
     model.holds = pyo.Constraint(rule=rule)
     fbbt(model)
     assert (model.x.bounds, model.y.bounds, caplog.text) == (x_bounds, y_bounds, "")
+
+
+def test_it_is_a_nonlinear_term_unless_its_variables_are_fixed(model):
+    model.x.value, model.y.value = 3, 1
+    expression = model.y + 2 * maximum(model.x, 1) + minimum(model.p)
+    parts = generate_standard_repn(expression)
+    assert (parts.constant, parts.linear_coefs, pyo.value(parts.nonlinear_expr)) == (3, (1,), 6)
+    model.x.fix()
+    parts = generate_standard_repn(expression)
+    assert (parts.constant, parts.nonlinear_expr) == (9, None)
 
 
 def test_tightening_finds_a_bound_that_cannot_hold(model):

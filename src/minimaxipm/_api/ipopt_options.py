@@ -118,11 +118,12 @@ def with_option_file(pairs: list[Pair]) -> list[Pair]:
         return pairs  # Ipopt too goes on without it
     import shlex
 
+    from minimaxipm._nl.source import load
+
     try:
-        with open(path, encoding="utf-8-sig", errors="replace") as file:  # noqa: PTH123
-            lexer = shlex.shlex(file, posix=True)
-            lexer.whitespace_split, lexer.escape, lexer.quotes = True, "", '"'
-            words = list(lexer)
+        lexer = shlex.shlex(load(path).decode(errors="replace"), posix=True)
+        lexer.whitespace_split, lexer.escape, lexer.quotes = True, "", '"'
+        words = list(lexer)
     except (OSError, ValueError) as error:
         raise InputError(f"{os.fspath(path)}: cannot be read: {error}") from None
     if len(words) % 2:

@@ -1,7 +1,7 @@
-"""From what a user typed or passed to the chosen engine's checked options."""
+"""The declared options: described for a user, and checked against what one typed or passed."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from functools import cache
 from numbers import Integral, Real
@@ -53,14 +53,38 @@ class Setting(NamedTuple):
 
 
 @cache
-def settings_of(kind: type[Options]) -> Mapping[str, Setting]:
-    """The options of a class, by name and by alias."""
+def settings_of(engine: str | None) -> Mapping[str, Setting]:
+    """An engine's options, or for None the common ones, by name and by alias."""
     settings: dict[str, Setting] = {}
-    for field in fields(kind):
+    for field in fields(load_engine(engine).options if engine else Options):
         assert isinstance(field.default, Value)
         setting = Setting(field.name, field.default, field.metadata["declaration"])
         settings |= dict.fromkeys((setting.name, *setting.declaration.aliases), setting)
     return settings
+
+
+class Option(NamedTuple):
+    name: str
+    aliases: tuple[str, ...]
+    default: bool | int | float | str
+    allowed: str  # in words
+    help: str
+    engine: str | None  # None if every engine has it
+
+
+def describe_options() -> Iterator[Option]:
+    """The options of every engine, then those that each engine adds or declares differently.
+
+    Each has `name`, `aliases`, `default`, `allowed`, `help` and `engine`, which is None for the
+    common ones. An engine is imported only when its turn comes.
+    """
+    common = settings_of(None)
+    for engine in (None, *ENGINE_NAMES):
+        settings = settings_of(engine)
+        for name, setting in settings.items():
+            if name == setting.name and (engine is None or setting != common.get(name)):
+                help, _, _, aliases = setting.declaration
+                yield Option(name, aliases, setting.default, setting.allowed, help, engine)
 
 
 def parse_options(
@@ -70,9 +94,8 @@ def parse_options(
     pairs = with_option_file(
         [(name.lower(), value) for name, value in given.items() if value is not None]
     )
-    engine = str(settings_of(Options)["engine"].checked(dict(pairs).get("engine", Options.engine)))
-    kind = load_engine(engine).options
-    settings = settings_of(kind)
+    engine = str(settings_of(None)["engine"].checked(dict(pairs).get("engine", Options.engine)))
+    settings = settings_of(engine)
     pairs, ignored = translated(pairs, settings)
     for name, _ in pairs:
         if name not in settings:
@@ -80,7 +103,7 @@ def parse_options(
     if ignored:
         warn(f"these options of Ipopt's have no effect here: {', '.join(ignored)}")
     values = {settings[name].name: settings[name].checked(value) for name, value in pairs}
-    return kind(**values)  # type: ignore[arg-type]
+    return load_engine(engine).options(**values)  # type: ignore[arg-type]
 
 
 def _converted(given: object, kind: type) -> Value | None:
@@ -104,10 +127,10 @@ def _converted(given: object, kind: type) -> Value | None:
 def _unknown_option(name: str, engine: str) -> str:
     from difflib import get_close_matches
 
-    owners = [each for each in ENGINE_NAMES if name in settings_of(load_engine(each).options)]
+    owners = [each for each in ENGINE_NAMES if name in settings_of(each)]
     if owners:
         return f"option {name} belongs to engine={' or '.join(owners)}, not to engine={engine}"
-    names = {*settings_of(load_engine(engine).options), *IPOPT_NAMES}
+    names = {*settings_of(engine), *IPOPT_NAMES}
     if nearest := get_close_matches(name, names, n=1, cutoff=_LEAST_LIKENESS):
         return f"unknown option {name!r}; the nearest is {nearest[0]!r}"
     return f"unknown option {name!r}; `minimaxipm -=` lists the options"

@@ -1,4 +1,4 @@
-"""Teaches max and min to Pyomo's `differentiate`, its unit check and its bound tightening.
+"""Teaches max and min to Pyomo's `differentiate`, unit check, bound tightening and term sorting.
 
 Each of these looks up a node's class in a table of rules, to which we add.
 """
@@ -12,6 +12,7 @@ from pyomo.contrib.fbbt.expression_bounds_walker import ExpressionBoundsVisitor
 from pyomo.core.base.units_container import PintUnitExtractionVisitor
 from pyomo.core.expr import Expr_if, native_types, numeric_expr, sympy_tools
 from pyomo.core.expr.calculus import diff_with_pyomo
+from pyomo.repn import standard_repn
 
 from minimaxipm.pyomo._extrema import maximum, minimum
 
@@ -31,6 +32,7 @@ def teach_calculus() -> None:
             (ExpressionBoundsVisitor._operator_dispatcher, partial(_range, sign)),
             (fbbt._prop_bnds_leaf_to_root_map, partial(_pass_bounds_up, sign)),
             (fbbt._prop_bnds_root_to_leaf_map, partial(_pass_bounds_down, sign)),
+            (standard_repn._repn_collectors, _as_nonlinear_term),
         ]
         for table, rule in rules:
             table.update(dict.fromkeys(kinds, rule))
@@ -70,6 +72,13 @@ def _shared_unit(visitor: Any, node: Any, units: Sequence[Any]) -> Any:
     pairs = zip(node.args, units, strict=True)
     binding = [unit for term, unit in pairs if type(term) not in native_types or term != 0]
     return visitor._get_unit_for_equivalent_children(node, binding or units)
+
+
+def _as_nonlinear_term(node: Any, multiplier: Any, _ids: Any, wants_values: bool, *_: Any) -> Any:
+    """For `generate_standard_repn`, with which PyROS and other frameworks take a model apart."""
+    if node.is_fixed():
+        return standard_repn.Results(constant=multiplier * (node() if wants_values else node))
+    return standard_repn.Results(nonl=multiplier * node)
 
 
 def _range(sign: int, _visitor: Any, _node: Any, *ranges: Interval) -> Interval:

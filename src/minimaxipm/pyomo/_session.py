@@ -24,7 +24,6 @@ from minimaxipm._base.names import LazyNames
 from minimaxipm._nl.model import NlFile
 from minimaxipm._nl.names import Names
 from minimaxipm._nl.read import parse_nl
-from minimaxipm._options import Options
 from minimaxipm._report.terminal import printing_to
 from minimaxipm._result import Result
 from minimaxipm.pyomo._uncertain import marks_inherited_by
@@ -32,7 +31,7 @@ from minimaxipm.pyomo._uncertain import marks_inherited_by
 VERSION = tuple(int(part) for part in __version__.split(".")[:3])
 
 _logger = logging.getLogger("minimaxipm.pyomo")
-_COMMON_OPTIONS = settings_of(Options)
+_COMMON_OPTIONS = settings_of(None)
 # Presolve and scaling would leave some constraints with no dual, or with a wrong one.
 _AS_STATED = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
 _environment_lock = threading.RLock()
@@ -116,11 +115,10 @@ def _write(model: Any, writer_options: Mapping[str, Any]) -> tuple[bytes, NLWrit
         raise InputError(f"model {model.name} is abstract: solve its create_instance(data)")
     # With labels, the writer would find every name and put it in a comment on every line.
     settings = {**writer_options, **_AS_STATED, "symbolic_solver_labels": False}
-    stream = io.TextIOWrapper(content := io.BytesIO(), encoding="utf-8", newline="\n")
+    stream = io.StringIO()
     with marks_inherited_by(model):
         written = NLWriter().write(model, stream, **settings)
-    stream.flush()
-    text = content.getvalue()
+    text = stream.getvalue().encode()
     if not written.variables:  # the writer counts the gaps between the columns as -1
         text = text.replace(b"\nk-1", b"\nk0")
     if len(written.objectives) > 1:

@@ -19,3 +19,9 @@ def asl_version() -> str | None:
     except ImportError:
         return None
     return str(ASL_DATE)
+
+
+def describe_evaluators() -> tuple[str, ...]:
+    """The evaluators that `derivatives` can choose here, such as ("ASL(20190605)", "NumPy")."""
+    date = asl_version()
+    return (f"ASL({date})", "NumPy") if date else ("NumPy",)

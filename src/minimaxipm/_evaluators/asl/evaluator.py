@@ -6,7 +6,7 @@ from typing import IO
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector
+from minimaxipm._base.arrays import Indices, Vector
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.asl import HOW_TO_GET_ASL
@@ -84,7 +84,8 @@ def describe_imported_failure(model: Model, x: Vector) -> tuple[int, str] | None
     from minimaxipm._evaluators.asl._shim import complaint
 
     evaluator, graph = AslEvaluator(model), model.graph
-    failing, words = np.flatnonzero(~np.isfinite(evaluator.values(x))), complaint()
+    failing: Indices = np.flatnonzero(~np.isfinite(evaluator.values(x)))
+    words = complaint()
     if not len(failing):
         failing = evaluator.jacobian_pattern.rows[~np.isfinite(evaluator.jacobian(x))]
     # A call that many rows share is evaluated before any row, and its failure spoils them all.
