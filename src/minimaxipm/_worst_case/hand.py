@@ -6,7 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector, irregular, largest
+from minimaxipm._base.arrays import Vector, irregular, largest, sums
+from minimaxipm._model.optimality import LOOSEST_RESIDUAL, LOOSEST_VIOLATION, ROUNDING
 from minimaxipm._model.problem import Bounds
 from minimaxipm._options import Options
 from minimaxipm._result import Result
@@ -15,12 +16,12 @@ from minimaxipm._status import Status
 from minimaxipm._worst_case import findings
 from minimaxipm._worst_case.cases import Cases, Family, InHand, Lookout, Motion, Peaks, Undefined
 from minimaxipm._worst_case.exchange import Finding
-from minimaxipm._worst_case.terrain import EPSILON
 
-# The rounds converge fast at the end, so one more is spent to get this far within the tolerance.
+# The last rounds converge fast. While they do, they go on to this share of the tolerance.
 _POLISH = 1e-4
 # Rounds that gain less than this are bisecting, and the peaks must be followed.
 _FAST = 30.0
+_STEADY = 3.0
 _ASTRAY = 100.0
 _MOST_NOISE = 1e-3  # of a height: beside a pole, rounding is as large as the height itself
 _MOST_UNDEFINED_ROUNDS = 8
@@ -58,6 +59,7 @@ class _View(NamedTuple):
     weights: Vector
     top: float
     excess: float
+    fine_excess: float = np.inf  # beside the share `_POLISH` of the tolerance
     is_astray: bool = False
     undefined: Cases | None = None
 
@@ -77,7 +79,7 @@ class Hand:
         self._hands: list[InHand] = []
         self._weights: list[Vector] = []
         self._tops = np.full(len(demands), np.inf)  # where the last solve started
-        self._margin, self._excess, self._follows = _POLISH, np.inf, False
+        self._follows, self._excess = False, np.inf  # the last round's, as a fine excess
         self._undefined, self._undefined_rounds = "", 0
         self._solves = 0
 
@@ -88,7 +90,10 @@ class Hand:
     def look(self, x: Vector, finite: Result | None, *, closely: bool) -> _Finding:
         base = finite or self._finite.unsolved(x, self._options, self._monitor)
         views = [self._view(place, x, finite, closely) for place in range(len(self._demands))]
-        fun, violation = base.fun, base.violation if not base.violation <= 1e-6 else 0.0
+        fun, violation = (
+            base.fun,
+            base.violation if not base.violation <= LOOSEST_VIOLATION else 0.0,
+        )
         for (family, _), view in zip(self._demands, views, strict=True):
             if family.is_objective:
                 fun = -view.top if self._finite.maximise else view.top
@@ -96,9 +101,8 @@ class Hand:
                 violation = float(np.maximum(violation, view.top))
         is_exhaustive = all(each.is_exhaustive for _, of in self._demands for each in of)
         excess = max(view.excess for view in views)
-        is_polished = is_exhaustive or closely or excess <= self._margin or self._margin == 1
-        if not is_polished and excess <= 1:
-            self._margin = 1.0
+        fine = max(view.fine_excess for view in views)
+        is_polished = closely or is_exhaustive or not 1 < fine < self._excess / _STEADY
         return _Finding(
             x=x,
             finite=finite,
@@ -115,8 +119,9 @@ class Hand:
         is_sound = finding.finite is not None and finding.finite.status is not Status.UNBOUNDED
         is_sound = is_sound and not finding.is_astray
         if is_sound:
-            self._follows |= _FAST * finding.excess > self._excess
-            self._excess = finding.excess
+            excess = max(view.fine_excess for view in finding.views)
+            self._follows |= _FAST * excess > self._excess
+            self._excess = excess
         if is_sound or finding.finite is None:
             self._tops = np.array([view.top for view in finding.views])
         hands, self._undefined = [], ""
@@ -202,19 +207,28 @@ class Hand:
         try:
             peaks = [each.peaks(x, levels, closely=closely) for each in lookouts]
         except Undefined as undefined:
-            return _View([], held, weights, np.nan, np.inf, True, undefined.cases)
+            return _View(
+                [], held, weights, np.nan, np.inf, is_astray=True, undefined=undefined.cases
+            )
         found = _joined(peaks)
         top = float(found.heights.max(initial=-np.inf))
         if finite is None or levels is None:
             return _View(peaks, held, weights, top, np.inf)
 
-        allowed = self._allowed(family, x, held, heights, weights, finite)
+        allowed = self._allowed(family, held, heights, weights, finite)
+        rounding = self._rounding(family, x, held, heights)
+        functions, over = found.cases.functions, found.heights - levels[found.cases.functions]
         noise = np.minimum(2 * found.noise, _MOST_NOISE * abs(found.heights))
-        over = found.heights - levels[found.cases.functions]
-        excess = np.max(over / np.maximum(allowed[found.cases.functions], noise), initial=0.0)
         if motion := self._hands[place].motion:  # a bend that counts must have died away
             bends = motion.bend(x) * (weights[-len(motion.cases.points) :] > 0)
-            excess = np.max(bends / allowed[motion.cases.functions], initial=excess)
+            functions, over = np.append(functions, motion.cases.functions), np.append(over, bends)
+            noise = np.append(noise, np.zeros(len(bends)))
+        noise = np.maximum(noise, rounding[functions])
+        excess, fine = (
+            float(np.nan_to_num(np.max(over / np.maximum(limit, noise), initial=0.0), nan=np.inf))
+            for limit in (allowed[functions], _POLISH * allowed[functions])
+        )
+        allowed = np.maximum(allowed, rounding)
         # An interior-point method leaves some weight on slack cases too.
         slack = (levels[held.functions] - heights) / max(largest(heights), allowed.max() / _SLACK)
         is_tight = slack <= (np.maximum(weights, _SLACK) if family.is_objective else _SLACK)
@@ -222,37 +236,34 @@ class Hand:
         level, top = levels.max(), max(top, float(heights.max()))
         room = self._tops[place] - level if family.is_objective else largest(heights)
         is_astray = bool(top - level > _ASTRAY * max(room, _ASTRAY * allowed.max()))
-        return _View(peaks, held, weights, top, float(np.nan_to_num(excess, nan=np.inf)), is_astray)
+        return _View(peaks, held, weights, top, excess, fine, is_astray)
 
     def _allowed(
-        self,
-        family: Family,
-        x: Vector,
-        held: Cases,
-        heights: Vector,
-        weights: Vector,
-        finite: Result,
+        self, family: Family, held: Cases, heights: Vector, weights: Vector, finite: Result
     ) -> Vector:
         """By how much each function may exceed its level, in its own units."""
-        tol, level = min(self._options.tol, 1e-4), _levels(family, held, heights)[held.functions]
-        # What a change in the last digits of x does to the cases that count.
-        counts = np.argsort(level - heights, kind="stable")[: len(x) + 8 * family.size]
-        rounding = np.zeros(family.size)
-        for signs in (1.0, np.sign(irregular(len(x)))):
-            nudged = self._finite.bounds.clip(x * (1 + 2 * EPSILON * signs))
-            changes = abs(family.heights_in(nudged, held.only(counts)) - heights[counts])
-            np.fmax.at(rounding, held.functions[counts], changes)
+        tol = min(self._options.tol, LOOSEST_RESIDUAL)
         objective = max(tol * abs(finite.fun), np.nan_to_num(finite.gap) * finite.success, _TINY)
         if family.is_objective:
-            return np.full(family.size, max(objective, rounding.max()))
+            return np.full(family.size, objective)
         # Small beside the function's own values, and in its effect on the objective.
-        sizes, duals = np.zeros((2, family.size))
-        np.add.at(sizes, held.functions, np.minimum(abs(heights), np.median(abs(heights))))
-        np.add.at(duals, held.functions, weights)
-        sizes /= np.maximum(np.bincount(held.functions, minlength=family.size), 1)
-        own = min(tol, 1e-6) * np.minimum(sizes, 1.0)
-        effect = np.maximum(objective / np.maximum(duals, _TINY), _POLISH * own)
-        return np.asarray(np.maximum(np.maximum(np.minimum(own, effect), rounding), _TINY))
+        counts = np.maximum(np.bincount(held.functions, minlength=family.size), 1)
+        sizes = np.minimum(sums(held.functions, abs(heights), family.size) / counts, 1.0)
+        own = sizes * max(min(tol, Options.tol), tol * LOOSEST_VIOLATION / LOOSEST_RESIDUAL)
+        effect = objective / np.maximum(sums(held.functions, weights, family.size), _TINY)
+        allowed = np.clip(effect, _POLISH * own, own)
+        return np.asarray(np.clip(allowed, _TINY, self._options.constr_viol_tol))
+
+    def _rounding(self, family: Family, x: Vector, held: Cases, heights: Vector) -> Vector:
+        """For each function, what a change in the last digits of x does to its highest cases."""
+        depths = _levels(family, held, heights)[held.functions] - heights
+        highest = np.argsort(depths, kind="stable")[: len(x) + 8 * family.size]
+        cases, rounding = held.only(highest), np.zeros(family.size)
+        for signs in (1.0, np.sign(irregular(len(x)))):
+            nudged = self._finite.bounds.clip(x * (1 + ROUNDING * signs))
+            changes = abs(family.heights_in(nudged, cases) - heights[highest])
+            np.fmax.at(rounding, cases.functions, changes)
+        return np.full(family.size, rounding.max()) if family.is_objective else rounding
 
 
 def _levels(family: Family, held: Cases, heights: Vector) -> Vector:

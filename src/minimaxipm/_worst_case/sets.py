@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from minimaxipm._base.errors import InputError
-from minimaxipm._evaluators.callables.boundary import real_array
+from minimaxipm._evaluators.callables.boundary import number_array
 from minimaxipm._worst_case.region import MOST_DIMENSIONS
 
 if TYPE_CHECKING:
@@ -23,7 +23,10 @@ class Box:
     """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, constraints: object = ()) -> None:
-        low, high = real_array(lower, "Box: lower must be"), real_array(upper, "Box: upper must be")
+        low, high = (
+            number_array(lower, "Box: lower must be"),
+            number_array(upper, "Box: upper must be"),
+        )
         try:
             self.lower, self.upper = (each.copy() for each in np.broadcast_arrays(low, high))
         except ValueError:

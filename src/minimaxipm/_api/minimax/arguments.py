@@ -101,10 +101,6 @@ def absolute_marks(given: object, shape: tuple[int, ...]) -> Mask:
     )
 
 
-def absolute_functions(given: object, m: int) -> Indices:
-    return np.flatnonzero(absolute_marks(given, (m,)))
-
-
 def group_numbers(given: object, shape: tuple[int, ...]) -> Indices:
     """The labels, renumbered from 0 in their order."""
     m = math.prod(shape)

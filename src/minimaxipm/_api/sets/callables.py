@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minimaxipm._api.minimax import arguments
+from minimaxipm._api.minimax.functions import Functions
 from minimaxipm._api.minimax.statement import Constraint, Statement
 from minimaxipm._api.minimax.task import CallableTask
 from minimaxipm._api.sets.vectorised import TRIAL_POINTS, Vectorised, cuts_of
 from minimaxipm._base.arrays import Indices, Vector, offsets, sums
 from minimaxipm._base.errors import InputError
-from minimaxipm._evaluators.callables.block import Function
-from minimaxipm._evaluators.callables.boundary import call_user, with_user_errors
+from minimaxipm._evaluators.callables.boundary import with_user_errors
+from minimaxipm._evaluators.callables.function import Calls, Function
 from minimaxipm._model.problem import Bounds, Start
 from minimaxipm._options import Options
 from minimaxipm._result import Result
@@ -102,15 +103,14 @@ def _part(
     x: Vector,
 ) -> _Part:
     name = "fun" if place is None else f"constraints[{place}]: g"
-    if not (callable(function.jac) or isinstance(function.jac, str | bool)):
+    if function.is_declared_affine:
         raise InputError(f"the Jacobian of {name} depends on y, so it cannot be given as a matrix")
     shape, random = shape_of(sets[0]), np.random.default_rng(0)
     with np.errstate(all="ignore"):
         ready = [_region(each, random) if isinstance(each, Box) else each for each in sets]
         trials = [_trial_points(each) for each in ready]
         many = Vectorised(function, name, shape, x, trials[0])
-    is_absolute = np.zeros(many.size, dtype=bool)
-    is_absolute[arguments.absolute_functions(absolute, many.size)] = True
+    is_absolute = arguments.absolute_marks(absolute, many.shape)
     if many.is_complex and not is_absolute.any():
         remedy = "Pass absolute=True for their modulus" if place is None else "Take their modulus"
         raise InputError(f"{name} returns complex values. {remedy}")
@@ -197,18 +197,12 @@ class _Finite:
         result, violation = bare_result(Status.FAILED, "", x, *names, options, monitor), 0.0
         for k, (function, bounds) in enumerate(statement.constraints):
             if k not in places:
-                values = _plain_values(function, x)
+                values = Calls(function, x).values(x)
                 violation = np.max(abs(values - bounds.clip(values)), initial=violation)
         if None not in places:
-            values = _plain_values(statement.function, x)
-            mirrored = arguments.absolute_functions(statement.absolute, len(values))
-            result = replace(result, fun=float(np.append(values.real, abs(values[mirrored])).max()))
+            functions = Functions(statement._replace(constraints=()), x)
+            result = replace(result, fun=functions.maxima.total(functions.objective.values(x)))
         return replace(result, violation=float(violation))
-
-
-def _plain_values(function: Function, x: Vector) -> NDArray[Any]:
-    answer: Any = call_user(function.fun, x.copy(), *function.args)
-    return np.ravel(answer[0] if function.jac is True else answer)
 
 
 class _OnCases:
@@ -228,11 +222,11 @@ class _OnCases:
 
     @property
     def function(self) -> Function:
-        owner, _, jac, *_ = self._many.function
-        if isinstance(jac, str):  # a complex x would make a moving y complex
-            scheme: Any = "3-point" if jac == "cs" and self._hand.motion else jac
-            return Function(owner, self._values, scheme, None)
-        return Function(owner, self._values, self._jacobian, None)
+        given = self._many.function
+        jac = given.jac if isinstance(given.jac, str) else self._jacobian
+        if jac == "cs" and self._hand.motion:  # a complex x would make a moving y complex
+            jac = "3-point"
+        return given._replace(fun=self._values, jac=jac, args=())
 
     def _points_at(self, x: Vector) -> Points:
         motion = self._hand.motion

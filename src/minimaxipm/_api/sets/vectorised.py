@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from minimaxipm._base.arrays import Matrix, Vector
 from minimaxipm._base.errors import InputError
-from minimaxipm._evaluators.callables.block import Function
-from minimaxipm._evaluators.callables.boundary import call_user, real_array, with_user_errors
+from minimaxipm._evaluators.callables.boundary import call_user, number_array, with_user_errors
+from minimaxipm._evaluators.callables.function import Function
 from minimaxipm._worst_case.cases import Points
 from minimaxipm._worst_case.region import Cuts
 from minimaxipm._worst_case.sets import Box
@@ -110,7 +110,7 @@ class Vectorised:
             raise self._fault("the parts of what it returned differ in shape") from None
         if array.dtype.kind in "fc":
             return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
-        return real_array(answer, f"{name} must return")
+        return number_array(answer, f"{name} must return")
 
     def _fault(self, what: str) -> InputError:
         shape = ", ".join([*map(str, self._y_shape), "k"]) + "," * (not self._y_shape)
@@ -141,7 +141,7 @@ def _cut(
         lower, upper = 0.0, 0.0 if given["type"].lower() == "eq" else np.inf
     elif hasattr(given, "A") and hasattr(given, "lb"):
         dense = given.A.toarray() if hasattr(given.A, "toarray") else given.A
-        matrix = np.atleast_2d(real_array(dense, f"{name}: A must be"))
+        matrix = np.atleast_2d(number_array(dense, f"{name}: A must be"))
         if matrix.shape[1:] != trial.shape[1:]:
             raise InputError(f"{name}: A must have {trial.shape[1]} columns, not {matrix.shape[1]}")
         rows, lower, upper = partial(_times, matrix), given.lb, given.ub
@@ -153,7 +153,7 @@ def _cut(
             f"'eq' or 'ineq', not {given!r:.60}"
         )
     size = rows(trial[:1]).shape[1]
-    sides = [real_array(side, f"{name}: each side must be").ravel() for side in (lower, upper)]
+    sides = [number_array(side, f"{name}: each side must be").ravel() for side in (lower, upper)]
     if any(len(side) not in (1, size) or np.isnan(side).any() for side in sides):
         raise InputError(f"{name}: each side must have 1 or {size} numbers")
     return rows, np.broadcast_to(sides[0], size), np.broadcast_to(sides[1], size)
@@ -178,7 +178,7 @@ def _one_by_one(
     fun: Any, args: tuple[object, ...], name: str, shape: tuple[int, ...], points: Matrix
 ) -> Matrix:
     answers = call_user(lambda: [fun(y, *args) for y in points.reshape(-1, *shape).copy()])
-    return real_array(answers, f"{name}: fun must return").reshape(len(points), -1)
+    return number_array(answers, f"{name}: fun must return").reshape(len(points), -1)
 
 
 def _times(matrix: Matrix, points: Matrix) -> Matrix:

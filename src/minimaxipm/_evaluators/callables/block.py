@@ -8,7 +8,6 @@ from minimaxipm._base.sparse import Sparse
 from minimaxipm._evaluators.callables.boundary import Entries
 from minimaxipm._evaluators.callables.estimator import Estimator
 from minimaxipm._evaluators.callables.function import Calls
-from minimaxipm._evaluators.callables.function import Function as Function
 from minimaxipm._evaluators.callables.layout import Layout
 from minimaxipm._evaluators.differences import Stencil
 

@@ -76,10 +76,6 @@ def number_array(given: object, subject: str, may_be_complex: bool = False) -> V
     raise InputError(f"{subject} an array of real numbers, not {kind}")
 
 
-def real_array(given: object, subject: str) -> Vector:
-    return number_array(given, subject)
-
-
 def real_vector(given: object, subject: str) -> Vector:
     vector = np.atleast_1d(number_array(given, subject))
     if vector.ndim != 1:
