@@ -75,6 +75,22 @@ def test_the_keywords_of_any_solver_are_taken(solver, keywords):
     assert model.x.value == pytest.approx(1)
 
 
+def test_objno_chooses_among_objectives(solver):
+    model = two_losses()
+    model.second = pyo.Objective(expr=-((model.x - 5) ** 2), sense=pyo.maximize)
+    results = solver.solve(model, options={"objno": 2})
+    assert (model.x.value, results.problem.sense) == (pytest.approx(5), pyo.maximize)
+
+
+def test_a_script_may_set_and_ask_for_the_executable(solver, tmp_path, monkeypatch):
+    command = tmp_path / ("minimaxipm.exe" if sys.platform == "win32" else "minimaxipm")
+    command.touch(mode=0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    solver.set_executable(str(command))
+    assert command.samefile(solver.executable())
+    assert pyo.check_optimal_termination(solver.solve(two_losses()))
+
+
 def test_a_solution_can_be_stored_and_not_selected(solver):
     solver.solve(model := two_losses(), select=None)
     assert model.x.value == 7

@@ -6,6 +6,7 @@ keeps one call's options for the next.
 
 import contextlib
 import math
+import shutil
 import sys
 import tempfile
 from collections.abc import Mapping
@@ -43,7 +44,7 @@ _ENDINGS = {
 }
 _FAILURE = (TerminationCondition.internalSolverError, SolutionStatus.error)
 _KEYWORDS_WITHOUT_EFFECT = (
-    *("available", "report_timing", "solnfile", "suffixes", "use_signal_handling"),
+    *("available", "capabilities", "report_timing", "solnfile", "suffixes", "use_signal_handling"),
 )
 
 
@@ -59,6 +60,13 @@ class LegacySolver(OptSolver):  # type: ignore[misc]
 
     def version(self) -> tuple[int, ...]:
         return VERSION
+
+    def executable(self) -> str | None:
+        """The command, for scripts that ask. A solve does not run it."""
+        return shutil.which("minimaxipm")
+
+    def set_executable(self, name: str | None = None, validate: bool = True) -> None:
+        """Has no effect, as the solve is in this process."""
 
     def warm_start_capable(self) -> bool:
         return True
@@ -128,6 +136,7 @@ def _results(answer: Answer, model: Any) -> SolverResults:
     if solution_status not in (SolutionStatus.unbounded, SolutionStatus.error):
         solution = _solution(answer)
         solution.status, solution.message = solution_status, result.message.replace("\n", "; ")
+        solution.status_description = str(result.status)
         results.solution.insert(solution)
         if written:
             symbols = _symbols(solution, written)

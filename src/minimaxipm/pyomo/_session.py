@@ -78,6 +78,12 @@ class Session:
             written, libraries, solve = None, [], partial(solve_nl, model, **options)
         else:
             text, written = _write(model, writer_options)
+            if len(written.objectives) > 1 and "objno" not in options:
+                first, second, *_ = written.objectives
+                raise InputError(
+                    f"objectives {first.name} and {second.name} are both active: "
+                    "deactivate all but one"
+                )
             if keep_in is not None:
                 _keep(text, written, Path(keep_in))
             if _is_on(options.get("warm_start")) and self._is_at_last_result(written):
@@ -121,15 +127,12 @@ def _write(model: Any, writer_options: Mapping[str, Any]) -> tuple[bytes, NLWrit
     text = stream.getvalue().encode()
     if not written.variables:  # the writer counts the gaps between the columns as -1
         text = text.replace(b"\nk-1", b"\nk0")
-    if len(written.objectives) > 1:
-        first, second, *_ = written.objectives
-        raise InputError(
-            f"objectives {first.name} and {second.name} are both active: deactivate all but one"
-        )
     return text, written
 
 
 def _read(text: bytes, written: NLWriterInfo, objno: int) -> tuple[NlFile, Names]:
+    """Of the objectives in `written`, only the chosen one stays."""
+    written.objectives = written.objectives[objno - 1 : objno] if objno else []
     objective = next(iter(_names(written.objectives)), "_sobj[1]")
     names = Names(_names(written.variables), _names(written.constraints), objective)
     return parse_nl(text, objno), names
