@@ -19,6 +19,7 @@ class Monitor:
         self.warnings: list[str] = []
         self.seconds: dict[str, float] = {}
         self.callback = callback
+        self.limit: Status | None = None  # reached at the last iterate, even if that was optimal
         self._options = options
         self._log = Log(options.print_level >= 2, options.output_file)
         self._began = self._lap = perf_counter()
@@ -66,6 +67,10 @@ class Monitor:
         """The limit that has been reached, if any."""
         self.history.append(record)
         self._log.row(record)
+        self.limit = self._limit_at(record, user_x)
+        return self.limit
+
+    def _limit_at(self, record: Record, user_x: Callable[[], Vector]) -> Status | None:
         if self.callback:
             residuals = record.violation, record.stationarity, record.complementarity
             if asks_to_stop(self.callback, Progress(user_x(), record.fun, record.nit, *residuals)):

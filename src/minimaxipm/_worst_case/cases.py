@@ -191,8 +191,11 @@ class Lookout(Protocol):
 
     is_exhaustive: bool
 
-    def peaks(self, x: Vector, floors: Vector | None, *, closely: bool) -> Peaks:
-        """It may pass over what is below its function's floor, and raises `Undefined`."""
+    def peaks(self, x: Vector, floors: Vector | None, hints: Cases, *, closely: bool) -> Peaks:
+        """It may pass over what is below its function's floor, and raises `Undefined`.
+
+        `hints` are cases that hold x back, in this set or another.
+        """
 
     def spread(self) -> Points:
         """Points from all over the set, for the first solve. Asked after the first look."""

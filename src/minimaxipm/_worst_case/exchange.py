@@ -23,6 +23,7 @@ _SOLVED = Status.OPTIMAL, Status.NEARLY_OPTIMAL
 # Rounds that may pass before the excess halves. Each variable adds one: a round may fix only one.
 _PATIENCE = 20
 _NEAR_EXCESS = 100.0
+_CLEARLY = 1e-4
 
 
 class OutOfTime(Exception):
@@ -73,6 +74,12 @@ def exchange(
             return math.inf, math.inf
         return finding.violation, -finding.fun if maximise else finding.fun
 
+    def is_beaten(finding: Finding, finite: Result, by: Finding) -> bool:
+        if by.violation != 0 or finite.status is Status.UNBOUNDED:
+            return False
+        margin = _CLEARLY * abs(finding.fun) + (10 * finite.gap if finite.gap > 0 else 0.0)
+        return finite.status is Status.INFEASIBLE or rank(by)[1] < rank(finding)[1] - margin
+
     def ended(finding: _Found, status: Status, reason: str) -> Result:
         result = cases.answer(finding)
         monitor.end_phase("look")
@@ -87,6 +94,7 @@ def exchange(
         )
 
     best = finding = cases.look(x, None, closely=False)
+    revisited = None
     milestone, deadline = math.inf, _PATIENCE + len(x)
     for number in count(1):
         cases.add(finding)
@@ -107,9 +115,17 @@ def exchange(
 
         if finite.status in _LIMITS:
             return ended(best, finite.status, finite.reason)
-        if finding.excess <= 1 or finite.status is Status.INFEASIBLE:
+        is_over = finding.excess <= 1 or finite.status is Status.INFEASIBLE
+        # A relaxation can lead out of a good basin. With more cases in hand it may not again.
+        goes_back = is_over and best is not revisited and is_beaten(finding, finite, best)
+        if is_over and not goes_back:
             is_verdict = finite.status is not Status.FAILED
             return ended(finding if is_verdict else best, finite.status, finite.reason)
+        if monitor.limit:
+            return ended(best, monitor.limit, monitor.limit._advice)
+        if goes_back:
+            x, revisited, milestone = best.x, best, math.inf
+            continue
         if finding.excess < 0.5 * milestone:
             milestone, deadline = finding.excess, number + _PATIENCE + len(x)
         if number >= deadline:

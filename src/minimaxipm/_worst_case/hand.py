@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import prod
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -22,6 +23,7 @@ _POLISH = 1e-4
 # Rounds that gain less than this are bisecting, and the peaks must be followed.
 _FAST = 30.0
 _STEADY = 3.0
+_NEAR = 10.0
 _ASTRAY = 100.0
 _MOST_NOISE = 1e-3  # of a height: beside a pole, rounding is as large as the height itself
 _MOST_UNDEFINED_ROUNDS = 8
@@ -60,6 +62,7 @@ class _View(NamedTuple):
     top: float
     excess: float
     fine_excess: float = np.inf  # beside the share `_POLISH` of the tolerance
+    near: float = np.inf  # the height from which a peak may count in the next round
     is_astray: bool = False
     undefined: Cases | None = None
 
@@ -198,14 +201,19 @@ class Hand:
 
     def _view(self, place: int, x: Vector, finite: Result | None, closely: bool) -> _View:
         family, lookouts = self._demands[place]
-        held, weights = Cases(np.zeros(0, dtype=np.intp), np.zeros((0, 0))), np.zeros(0)
+        held, weights = (
+            Cases(np.zeros(0, dtype=np.intp), np.zeros((0, prod(family.shape)))),
+            np.zeros(0),
+        )
         levels = None
         if finite is not None:
             held, weights = self._hands[place].at(x), self._weights[place]
             heights = family.heights_in(x, held)
             levels = _levels(family, held, heights)
+        heaviest = np.argsort(-weights, kind="stable")[: len(family.columns) + family.size]
+        hints = held.only(heaviest[weights[heaviest] > 0])
         try:
-            peaks = [each.peaks(x, levels, closely=closely) for each in lookouts]
+            peaks = [each.peaks(x, levels, hints, closely=closely) for each in lookouts]
         except Undefined as undefined:
             return _View(
                 [], held, weights, np.nan, np.inf, is_astray=True, undefined=undefined.cases
@@ -229,14 +237,12 @@ class Hand:
             for limit in (allowed[functions], _POLISH * allowed[functions])
         )
         allowed = np.maximum(allowed, rounding)
-        # An interior-point method leaves some weight on slack cases too.
-        slack = (levels[held.functions] - heights) / max(largest(heights), allowed.max() / _SLACK)
-        is_tight = slack <= (np.maximum(weights, _SLACK) if family.is_objective else _SLACK)
-        weights = np.where(is_tight, weights, 0.0)
+        weights = _of_tight_cases(family, heights, weights, float(allowed.max()))
         level, top = levels.max(), max(top, float(heights.max()))
         room = self._tops[place] - level if family.is_objective else largest(heights)
         is_astray = bool(top - level > _ASTRAY * max(room, _ASTRAY * allowed.max()))
-        return _View(peaks, held, weights, top, excess, fine, is_astray)
+        near = level - _NEAR * max(top - level, allowed.max())
+        return _View(peaks, held, weights, top, excess, fine, near, is_astray)
 
     def _allowed(
         self, family: Family, held: Cases, heights: Vector, weights: Vector, finite: Result
@@ -275,6 +281,15 @@ def _levels(family: Family, held: Cases, heights: Vector) -> Vector:
     return levels
 
 
+def _of_tight_cases(family: Family, heights: Vector, weights: Vector, allowed: float) -> Vector:
+    """An interior-point method leaves some weight on slack cases too."""
+    if family.is_objective:
+        slack, room = heights.max() - heights, np.maximum(weights, _SLACK) * largest(heights)
+    else:
+        slack, room = -heights, np.maximum(_SLACK * largest(heights), 10 * heights.max())
+    return np.where(slack <= np.maximum(room, allowed), weights, 0.0)
+
+
 def _joined(parts: Sequence[Peaks]) -> Peaks:
     rest = map(np.concatenate, zip(*(part[1:] for part in parts), strict=True))
     return Peaks(Cases.joined([part.cases for part in parts]), *rest)
@@ -295,7 +310,8 @@ def _extended(kept: Cases, demand: Demand, view: _View, x: Vector, follows: bool
     fixed, motions = [kept], []
     for lookout, peaks in zip(demand.lookouts, view.peaks, strict=True):
         cases = peaks.cases
-        if follows and (motion := lookout.follow(x, cases)):
+        # Moving cases make an affine problem curved, so those far below the top stay fixed.
+        if follows and (motion := lookout.follow(x, cases.only(peaks.heights >= view.near))):
             motions.append(motion)
             both = Cases.joined([motion.cases, cases]).distinct()
             cases = both.only(slice(len(motion.cases.points), None))

@@ -24,7 +24,7 @@ def interval_peaks(terrain: Terrain, grid: Vector, heights: Matrix, most: int) -
     # Beside a pole the noise is huge, and must not hide the other peaks.
     typical = np.median(noise[count:].reshape(count, -1), axis=1)
     floor = np.clip(noise[:count], typical, 1e3 * typical)
-    found = [_prominent(row, 4 * level, most) for row, level in zip(heights, floor, strict=True)]
+    found = [_prominent(row, 16 * level, most) for row, level in zip(heights, floor, strict=True)]
     functions, places = np.arange(count).repeat([len(each) for each in found]), np.hstack(found)
     around = np.clip(places[:, None] + _AROUND, 0, len(grid) - 1)
     points, values = _narrowed(

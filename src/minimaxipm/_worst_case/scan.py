@@ -115,7 +115,7 @@ class Scan:
         self._most = min(2000, 64 + 16 * len(family.columns))
         self._spread: Points | None = None
 
-    def peaks(self, x: Vector, floors: Vector | None, *, closely: bool) -> Peaks:
+    def peaks(self, x: Vector, floors: Vector | None, hints: Cases, *, closely: bool) -> Peaks:
         net, watch = _Net(self._family, x, floors, self._most), self._watch()
         with closing(watch):
             if is_dask(self._rows):

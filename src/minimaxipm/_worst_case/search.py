@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Matrix, Vector
+from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector
 from minimaxipm._model.problem import Bounds
 from minimaxipm._options import Options
 from minimaxipm._result import WorstCase
@@ -26,6 +26,7 @@ _CUT_SPARSER = 16  # each sample of a cut set costs many evaluations of the cons
 _MOST_HEIGHTS = 2**24
 _SAME_PEAK = 1e-6  # of the box
 _MOST_SWEEPS = 6
+_LEAST_GAIN = 1e-9  # of the relief
 _CURVE_POINTS, _MAP_SIDE = 1500, 120
 
 
@@ -34,8 +35,7 @@ class _Effort(NamedTuple):
 
     samples: int
     starts: int
-    swept: int  # peaks through which lines are laid
-    line: int  # points on such a line
+    sweeps: list[tuple[int, int]]  # how many peaks get lines through them, of how many points
     swarms: int
 
 
@@ -54,13 +54,14 @@ class Search:
         self._family, self._region, self._samples = family, region, options.samples
         self._random = np.random.default_rng(options.seed)
         self._follower = Follower(x_bounds)
-        self._known = self._own(earlier)
+        self._known = self._own(_as_cases(family, earlier))
         self._relief = np.ones(family.size)
         self._drawn: dict[int, Matrix] = {}
 
-    def peaks(self, x: Vector, floors: Vector | None, *, closely: bool) -> Peaks:
+    def peaks(self, x: Vector, floors: Vector | None, hints: Cases, *, closely: bool) -> Peaks:
         region, effort = self._region, self._effort(closely)
         terrain = Terrain(self._family, region, x)
+        self._known = Cases.joined([self._known, self._own(hints)])
         points = np.vstack([self._sample(effort.samples), self._known.points])
         is_interval = region.dimension == 1 and not region.is_cut
         if is_interval:  # a kink or a cusp is often at 0
@@ -111,15 +112,13 @@ class Search:
         is_inside = np.asarray(((region.cuts(points) <= 0) | region.is_equality).all(axis=1))
         return Canvas(region.embed(points), is_inside, region.free, not region.is_equality.any())
 
-    def _own(self, earlier: Sequence[WorstCase]) -> Cases:
-        family, region = self._family, self._region
-        own = [
-            case for case in earlier if case.of in family.names and np.shape(case.y) == family.shape
-        ]
-        functions = np.array([family.names.index(case.of) for case in own], dtype=np.intp)
-        points = np.real([case.y for case in own]).reshape(len(own), prod(family.shape))
-        moved, is_member = region.project(points[:, region.free].astype(float))
-        return Cases(functions, moved).only(is_member)
+    def _own(self, cases: Cases) -> Cases:
+        """Those in the box, brought into the set."""
+        region = self._region
+        points = cases.points.real[:, region.free].astype(float)
+        inside = Cases(cases.functions, points).only((points == region.clip(points)).all(axis=1))
+        moved, is_member = region.project(inside.points)
+        return Cases(inside.functions, moved).only(is_member)
 
     def _effort(self, closely: bool) -> _Effort:
         family, region = self._family, self._region
@@ -127,12 +126,16 @@ class Search:
         # An answer has up to n + 1 peaks, and others lie just below.
         starts = 2 * len(family.columns) + (16 if not region.is_cut else 4)
         starts *= max(1, self._samples // 4096) * (4 if closely else 1)
+        sweeps = (
+            [(32, samples // 128), (2, samples // 16 // family.size)]
+            if closely
+            else [(8, samples // 128)]
+        )
         return _Effort(
             samples=min(samples, _MOST_HEIGHTS // family.size),
             starts=max(4 if closely else 2, min(starts, 2000) // family.size),
-            swept=max(1, (32 if closely else 8) // family.size),
-            line=max(8, samples // 128),
-            swarms=max(1, (8 if closely else 3) // family.size),
+            sweeps=[(max(1, peaks // family.size), max(8, points)) for peaks, points in sweeps],
+            swarms=max(2, min(starts // 4, 32 if closely else 6) // family.size),
         )
 
     def _sample(self, count: int) -> Matrix:
@@ -150,43 +153,46 @@ class Search:
         found = self._distinct([climb(terrain, starts.distinct(), self._relief)])
 
         for _ in range(0 if self._region.is_cut else _MOST_SWEEPS):
-            starts = self._swept(terrain, found, effort)
-            if not len(starts.points):
+            swept = [self._swept(terrain, found, *each, effort.starts) for each in effort.sweeps]
+            if not len((starts := Cases.joined(swept).distinct()).points):
                 break
-            more, tops = climb(terrain, starts, self._relief), np.full(len(heights), -np.inf)
+            tops = np.full(len(heights), -np.inf)
             np.maximum.at(tops, found.cases.functions, found.heights + 10 * found.noise)
+            more = climb(terrain, starts, self._relief)
             found = self._distinct([found, more])
-            if not (more.heights > tops[more.cases.functions] + 1e-9 * self._relief.min()).any():
+            if (more.heights <= (tops + _LEAST_GAIN * self._relief)[more.cases.functions]).all():
                 break
+        return Peaks(*self._finished(terrain, found, effort.swarms)[:3])
 
-        rough = np.flatnonzero(~found.is_settled)
-        rough = rough[_highest(found.cases.functions[rough], found.heights[rough], effort.swarms)]
-        if len(rough):
-            finished = swarm(terrain, _some(found, rough), self._relief, self._random)
-            found = self._distinct(
-                [finished, _some(found, np.delete(np.arange(len(found.heights)), rough))]
-            )
-        return Peaks(*found[:3])
+    def _finished(self, terrain: Terrain, found: Climbers, most: int) -> Climbers:
+        """Swarms go on from those that stand out among the climbers that did not settle."""
+        functions, shares = found.cases.functions, found.cases.points / self._region.width
+        is_chosen = np.zeros(len(functions), dtype=bool)
+        for function in np.unique(functions[~found.is_settled]):
+            rough = np.flatnonzero(~found.is_settled & (functions == function))
+            is_chosen[rough[_outstanding(shares[rough], found.heights[rough], most)]] = True
+        if not is_chosen.any():
+            return found
+        finished = swarm(terrain, _some(found, is_chosen), self._relief, self._random)
+        return self._distinct([finished, _some(found, ~is_chosen)])
 
-    def _swept(self, terrain: Terrain, found: Climbers, effort: _Effort) -> Cases:
+    def _swept(self, terrain: Terrain, found: Climbers, peaks: int, line: int, most: int) -> Cases:
         """Other maxima on the lines through the best peaks, along each axis from side to side.
 
         That is how a worst case moves to another vertex of a box, or another lobe of a band.
         """
         region, d = self._region, self._region.dimension
-        functions, points = found.cases.only(
-            _highest(found.cases.functions, found.heights, effort.swept)
-        )
-        shares = (np.arange(-1.0, effort.line + 1) + self._random.random()) / effort.line
+        functions, points = found.cases.only(_highest(found.cases.functions, found.heights, peaks))
+        shares = (np.arange(-1.0, line + 1) + self._random.random()) / line
         marks = region.at(shares[:, None])
         lines = np.where(np.eye(d, dtype=bool)[:, None], marks, points[:, None, None])
         heights = terrain.heights(functions, lines.reshape(len(points), -1, d))
         heights = heights.reshape(lines.shape[:3])
         padded = np.pad(heights, ((0, 0), (0, 0), (1, 1)), constant_values=-np.inf)
         is_top = (heights > padded[..., :-2]) & (heights >= padded[..., 2:])
-        is_top &= abs(marks.T - points[..., None]) > (region.width / effort.line)[:, None]
+        is_top &= abs(marks.T - points[..., None]) > (region.width / line)[:, None]
         others = Cases(functions[np.nonzero(is_top)[0]], lines[is_top])
-        return others.only(_highest(others.functions, heights[is_top], effort.starts)).distinct()
+        return others.only(_highest(others.functions, heights[is_top], most))
 
     def _distinct(self, parts: list[Climbers]) -> Climbers:
         """Of those that reached one peak, the highest."""
@@ -199,7 +205,13 @@ class Search:
         return _some(found, order[np.sort(first)])
 
 
-def _some(found: Climbers, kept: Indices) -> Climbers:
+def _as_cases(family: Family, earlier: Sequence[WorstCase]) -> Cases:
+    own = [case for case in earlier if case.of in family.names and np.shape(case.y) == family.shape]
+    functions = np.array([family.names.index(case.of) for case in own], dtype=np.intp)
+    return Cases(functions, np.reshape([case.y for case in own], (len(own), prod(family.shape))))
+
+
+def _some(found: Climbers, kept: Indices | Mask) -> Climbers:
     cases, heights, noise, is_settled = found
     return Climbers(cases.only(kept), heights[kept], noise[kept], is_settled[kept])
 

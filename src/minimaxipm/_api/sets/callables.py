@@ -201,8 +201,9 @@ class _Finite:
                 violation = np.max(abs(values - bounds.clip(values)), initial=violation)
         if None not in places:
             functions = Functions(statement._replace(constraints=()), x)
-            result = replace(result, fun=functions.maxima.total(functions.objective.values(x)))
-        return replace(result, violation=float(violation))
+            values = functions.objective.values(x)
+            result = functions.answer(replace(result, weights=np.zeros(len(values))), values)
+        return replace(result, violation=float(violation), constraint_names=names[1])
 
 
 class _OnCases:
