@@ -1,4 +1,4 @@
-"""minimaxipm beside other AMPL solvers: python -m scripts.benchmark --help"""
+"""minimaxipm beside other solvers: python -m scripts.benchmark --help"""
 
 from pathlib import Path
 

@@ -7,7 +7,8 @@ from tempfile import TemporaryDirectory
 import click
 
 from minimaxipm import InputError
-from scripts.benchmark import ROOT, machine
+from scripts.benchmark import ROOT, in_process, machine
+from scripts.benchmark.functions import TIMED
 from scripts.benchmark.large import comparison, generated, growth
 from scripts.benchmark.models import OBJECTIVES
 from scripts.benchmark.robustness import census, unpacked, with_moved_start
@@ -41,6 +42,9 @@ def limit_option(default: float):
 names_argument = click.argument(
     "names", nargs=-1, type=click.Choice(list(OBJECTIVES)), metavar="[MODEL]..."
 )
+problems_argument = click.argument(
+    "names", nargs=-1, type=click.Choice(list(TIMED)), metavar="[PROBLEM]..."
+)
 scale_option = click.option(
     "--scale", type=click.FloatRange(min=0.01), default=1.0, help="Factor on the models' sizes."
 )
@@ -60,11 +64,11 @@ peer_option = click.option(
 
 @click.group(context_settings={"show_default": True})
 def main() -> None:
-    """Measure minimaxipm beside Ipopt and POUNCE, which pip install -e '.[bench]' provides.
+    """Measure minimaxipm beside its peers, which pip install -e '.[bench]' provides.
 
-    Markdown goes to standard output, and progress to standard error. Each answer is judged from
-    its .sol file: it is verified if the solver claims success, no bound or constraint is violated
-    by more than 1e-6, and it is stationary to 1e-5, both relative.
+    Markdown goes to standard output, and progress to standard error. An answer to an .nl model is
+    judged from its .sol file: it is verified if the solver claims success, no bound or constraint
+    is violated by more than 1e-6, and it is stationary to 1e-5, both relative.
     """
 
 
@@ -112,6 +116,32 @@ def small(folder, repeat, limit, threads, commands) -> None:
         _show([f"Each time is the best of {repeat}."])
         _show(cold(files["cb2"], solvers, limit, repeat))
         _show(warm(files, solvers[1:], limit, repeat))
+
+
+@main.command()
+@problems_argument
+@seed_option
+@repeat_option(10)
+def python(names, seed, repeat) -> None:
+    """Time of minimax() on small and dense problems, beside SLSQP, HiGHS and Clarabel."""
+    _introduce([ours()], 1)
+    _show([f"With seed {seed}, the best of {repeat} calls or of those that fit in a second:"])
+    _show(in_process.comparison(names, seed, repeat))
+
+
+@main.command()
+@problems_argument
+@seed_option
+@repeat_option(10)
+def threads(names, seed, repeat) -> None:
+    """What minimax() gains on those problems from a second BLAS thread."""
+    _show(in_process.second_thread(names, seed, repeat))
+
+
+@main.command()
+def accuracy() -> None:
+    """The errors that minimax(), SLSQP and HiGHS reach on fits, beside a proven lower bound."""
+    _show(in_process.accuracy())
 
 
 @main.command()
