@@ -89,7 +89,7 @@ def test_a_maximin_with_a_cap_on_its_level(tmp_path):
     ]
     details = {"linear": {z: 1}, "maximise": True, "lower": [-9, -9, 1], "upper": [9, 9, 5]}
 
-    result = solve_nl(nl_file(tmp_path / "m.nl", 3, 0, rows, **details), derivatives="numpy")
+    result = solve_nl(nl_file(tmp_path / "m.nl", 3, 0, rows, **details), linear_solver="feral")
 
     assert result.status is Status.OPTIMAL
     assert_allclose(result.x, [1, 2, 3], atol=1e-6)

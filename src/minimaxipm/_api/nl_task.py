@@ -20,6 +20,7 @@ from minimaxipm._model.problem import Bounds, Nlp, Point, Start
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.names import Names
 from minimaxipm._options import Options
+from minimaxipm._reformulate.levels import Epigraph
 from minimaxipm._reformulate.lift import Lifting, lift
 from minimaxipm._reformulate.linear_terms import with_levels
 from minimaxipm._result import Result
@@ -33,6 +34,7 @@ _MOST_SOLVES = 3
 # nodes and linear terms in all.
 _TALL = 60
 _LEAST_TALL_SIZE = 50_000
+_MANY_FUNCTIONS = 200  # from which the dense path may be the quicker
 _FIRST_ROUNDS = 5  # a start need not satisfy a long chain of definitions
 _IN_DOUBT = Status.UNBOUNDED, Status.FAILED, Status.EVALUATION_ERROR, Status.UNSUPPORTED
 
@@ -92,7 +94,14 @@ class NlTask:
     def _solve_smooth(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """The papers' engines get the model as it is. So does a check of all its derivatives."""
         model = self._lifted
-        if options.engine == "ipm" and not options.check_derivatives and _is_tall(model):
+        if options.engine != "ipm" or options.check_derivatives:
+            return self._smooth.solve(start, options, monitor)
+        if _has_few_variables(model, self._smooth.epigraph):
+            from minimaxipm._api.nl_dense import solve_densely
+
+            if result := solve_densely(self._smooth, model, start.x, options, monitor):
+                return result
+        if _is_tall(model):
             from minimaxipm._worst_case.tall import solve_tall
 
             def restricted(rows: Indices) -> Evaluator:
@@ -187,6 +196,13 @@ class NlTask:
 def _nlp(model: Model, evaluator: Evaluator) -> Nlp:
     bounds, row_bounds = Bounds(model.lower, model.upper), Bounds(model.row_lower, model.row_upper)
     return Nlp(evaluator, bounds, row_bounds, -1.0 if model.maximise else 1.0)
+
+
+def _has_few_variables(model: Model, epigraph: Epigraph) -> bool:
+    """Apart from the levels, and beside many functions and few other rows."""
+    n, functions = model.variable_count - len(epigraph.variables), len(epigraph.rows)
+    is_sum_of_maxima = functions >= _MANY_FUNCTIONS and not np.isnan(epigraph.weights).any()
+    return is_sum_of_maxima and 0 < 4 * max(n, model.constraint_count - functions) <= functions
 
 
 def _is_tall(model: Model) -> bool:

@@ -7,6 +7,7 @@ from minimaxipm._nl.model import Model
 
 # ASL's time grows with the nodes, and NumPy's at first only with the kinds of node.
 _MOST_NODES_FOR_ASL = 3000
+_LINEAR_TERMS_PER_NODE = 5
 
 
 def evaluator_for(
@@ -19,9 +20,8 @@ def evaluator_for(
     if derivatives == "asl" and not asl_version():
         raise InputError(f"derivatives=asl, but this installation has no ASL: {HOW_TO_GET_ASL}")
     is_needed = derivatives == "asl" or (derivatives == "auto" and bool(model.graph.functions))
-    is_faster = (
-        derivatives == "auto" and not is_brief and len(model.graph.op) <= _MOST_NODES_FOR_ASL
-    )
+    size = len(model.graph.op) + model.linear.pattern.size // _LINEAR_TERMS_PER_NODE
+    is_faster = derivatives == "auto" and not is_brief and size <= _MOST_NODES_FOR_ASL
     if is_needed or (is_faster and asl_version()):
         from minimaxipm._evaluators.asl.evaluator import AslEvaluator
 

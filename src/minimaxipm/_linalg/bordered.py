@@ -77,7 +77,7 @@ class Border:
         for leaves, parents, entries in self._rounds:
             ratios = values[entries] / pivots[leaves]
             np.subtract.at(pivots, parents, ratios * values[entries])
-            coupled = coupling[leaves].any(axis=1).nonzero()[0]
+            coupled = np.flatnonzero(coupling[leaves].any(axis=1))
             passed_on = ratios[coupled, None] * coupling[leaves[coupled]]
             np.subtract.at(coupling, parents[coupled], passed_on)
             self._ratios.append(ratios)

@@ -16,7 +16,7 @@ from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._reformulate.flatten import Flat, flatten
 from minimaxipm._reformulate.kinks import Kinks
-from minimaxipm._reformulate.links import Links, Operands, combinations, entries
+from minimaxipm._reformulate.links import Links, Operands, combinations, downward, entries
 from minimaxipm._reformulate.monotonicity import Verdict
 
 # Setting the levels takes an evaluation of the model for each depth at which some stand.
@@ -64,8 +64,11 @@ def epigraph(model: Model, verdict: Verdict) -> tuple[Model, TermRows]:
     editor = Editor(graph)
     to_level = column[flat.links.node] >= 0
     roots = model.roots[source]
-    roots[place] = combinations(editor, flat.links.select(~to_level), flat.constant)
-    uses = smooth.select(column[smooth.child] >= 0)
+    summands = flat.links.select(~to_level)
+    roots[place] = combinations(editor, summands, flat.constant)
+    # Sums that were multiplied out are left alone, so that their levels stay out of the graph.
+    is_in_use = downward(graph).reach(summands.node, holds_kink.take)
+    uses = smooth.select((column[smooth.child] >= 0) & is_in_use[smooth.parent])
     editor.redirect(uses.slot, editor.leaves(Op.VARIABLE, column[uses.child]))
 
     copies, defining = np.flatnonzero(source >= 0), terms.level >= 0

@@ -10,7 +10,7 @@ from minimaxipm._model.problem import Bounds
 from minimaxipm._nl.digraph import Digraph, mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
-from minimaxipm._nl.opcodes import Op
+from minimaxipm._nl.opcodes import Op, op_table
 from minimaxipm._reformulate.levels import Epigraph, find_epigraph
 from minimaxipm._reformulate.links import (
     Links,
@@ -22,6 +22,8 @@ from minimaxipm._reformulate.links import (
     substitute,
 )
 
+_IS_LEAF = op_table(Op.CONSTANT, Op.VARIABLE)
+
 
 def with_levels(model: Model) -> tuple[Model, Epigraph]:
     """The same model in a form that shows its levels, and where they are."""
@@ -30,14 +32,36 @@ def with_levels(model: Model) -> tuple[Model, Epigraph]:
     may_be_level = in_objective.copy()
     may_be_level[pattern.columns[pattern.row_starts[-2] :]] = True
     in_graph = _variables_in(model, np.True_)
-    curved = in_graph, in_objective
-    # Most files hold the objective's variables in their linear parts alone, and need no search.
-    if (may_be_level & in_graph).any():
-        model = pull_linear_terms(model)
-        curved = nonlinear_variables(model)
     bounds, row_bounds = Bounds(model.lower, model.upper), Bounds(model.row_lower, model.row_upper)
     sense = -1.0 if model.maximise else 1.0
-    return model, find_epigraph(model.linear, *curved, sense, bounds, row_bounds)
+    epigraph = find_epigraph(model.linear, in_graph, in_objective, sense, bounds, row_bounds)
+    # Most levels stand in the linear parts alone. The expressions are searched only for more.
+    one_sided = np.count_nonzero(np.isinf(model.row_lower) != np.isinf(model.row_upper))
+    if len(epigraph.rows) == one_sided or not (may_be_level & in_graph).any():
+        return model, epigraph
+    model = pull_linear_terms(model)
+    return model, find_epigraph(
+        model.linear, *nonlinear_variables(model), sense, bounds, row_bounds
+    )
+
+
+def degree(model: Model) -> float:
+    """1 if the model is affine, 2 if it is so but for a quadratic objective, and else infinite."""
+    graph = model.graph
+
+    def curved(roots: Indices) -> Indices:
+        nodes = _linear_top(model, roots)
+        nodes = nodes.compress(~_IS_LEAF.take(graph.op.take(nodes)))
+        return nodes[~is_linear(graph, nodes)]
+
+    if len(curved(model.roots[:-1])):
+        return np.inf
+    if not len(nodes := curved(model.roots[-1:])):
+        return 1
+    op, last = graph.op[nodes], graph.operands[graph.first[nodes + 1] - 1]
+    is_square = (op == Op.POWER) & (graph.op[last] == Op.CONSTANT) & (graph.value[last] == 2)
+    is_product = (is_square | (op == Op.MULTIPLY)).all()
+    return 2 if is_product and not len(curved(graph.operands_of(nodes))) else np.inf
 
 
 def nonlinear_variables(model: Model) -> tuple[Mask, Mask]:
