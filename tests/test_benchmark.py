@@ -9,6 +9,8 @@ import pytest
 from minimaxipm import solve_nl
 from minimaxipm._nl.read import read_nl
 from scripts.benchmark.check import Verdict, judge
+from scripts.benchmark.functions import TIMED
+from scripts.benchmark.in_process import METHODS, alternation_bound
 from scripts.benchmark.models import OBJECTIVES, write_model
 from scripts.benchmark.robustness import census, with_moved_start
 from scripts.benchmark.runs import solve, time_process
@@ -110,3 +112,20 @@ def test_moved_start_is_near_within_bounds_and_repeatable(tmp_path):
 def test_missing_peer_is_reported_and_skipped(tmp_path, capsys):
     assert peers({"ipopt": "", "pounce": str(tmp_path / "absent")}) == []
     assert "Skipping pounce" in capsys.readouterr().err
+
+
+def test_the_alternation_bound_needs_enough_changes_of_sign():
+    errors = np.array([1.0, 5, -2, 0.5, -4, 3, 2, -1])
+
+    assert [alternation_bound(errors, count) for count in (2, 3, 4, 6, 7)] == [4, 3, 1, 0.5, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "peer"), [("beacons", "SLSQP"), ("dose", "SLSQP"), ("differentiator", "HiGHS")]
+)
+def test_a_peer_is_given_the_same_problem(name, peer):
+    problem = TIMED[name](np.random.default_rng(0))
+
+    objectives = [problem.objective(METHODS[each](problem)) for each in ("minimaxipm", peer)]
+
+    assert objectives[0] == pytest.approx(objectives[1], abs=1e-7)  # the tolerance of HiGHS
