@@ -7,8 +7,9 @@ import numpy as np
 from minimaxipm._base.arrays import Indices, Vector
 from minimaxipm._engines.dense.method import RunOff, iterates
 from minimaxipm._engines.protocol import Breakdown
-from minimaxipm._model.dense import DenseProblem, Outlook, Sample
+from minimaxipm._model.dense import DenseProblem, Sample
 from minimaxipm._model.optimality import LOOSEST_RESIDUAL
+from minimaxipm._model.outlook import Outlook
 from minimaxipm._options import Options
 from minimaxipm._result import Record
 from minimaxipm._solve.monitor import Monitor
@@ -41,7 +42,7 @@ class DenseOutcome(NamedTuple):
         """All that are as high as one that is within the gap, or that carries real weight."""
         sample, outlook = self.outlook.sample, self.outlook
         maxima = sample.problem.maxima
-        depths = maxima.depths(sample.values)
+        depths = sample.depths
         least = 2 * outlook.rounding / maxima.count
         gap = max(least, min(np.nan_to_num(self.gap), outlook.allowed))
         holding = np.where(
@@ -71,14 +72,12 @@ def solve_dense(first: Sample, options: Options, monitor: Monitor) -> DenseOutco
     best: Outlook | None = None
     audited: Outlook | None = None
     try:
-        steps = iterates(first, options.tol, warm=options.warm_start)
+        steps = iterates(first, options)
         for nit, (outlook, is_audited, details) in enumerate(steps, start=monitor.nit):
             sample = outlook.sample
             if best is None or _rank(outlook) <= _rank(best):
                 best = outlook
-            record = Record(
-                nit, sample.objective, *outlook.residuals, {"gap": outlook.gap, **details}
-            )
+            record = Record(nit, sample.objective, *outlook.residuals, details)
             limit = monitor.observe(record, sample.x.copy)
             if is_audited:
                 audited = outlook
@@ -107,5 +106,5 @@ def _description(problem: DenseProblem, n: int) -> str:
     return (
         f"Variables {n}, levels {problem.maxima.count}, functions {len(problem.maxima.groups)}, "
         f"inequalities {len(problem.sides.rows) - equalities}, equalities {equalities}; "
-        f"dense{' and affine' if problem.is_affine else ''}"
+        f"dense{' and affine' if problem.is_own_model else ''}"
     )

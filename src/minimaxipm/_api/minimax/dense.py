@@ -44,7 +44,7 @@ def dense_start(functions: Functions, x: Vector, options: Options) -> Sample | N
     problem = DenseProblem(objective, functions.maxima, rows, Bounds(*sides), statement.bounds)
     first = problem.at(x)
     # Exact second derivatives are put to better use by Newton's method.
-    if not first.is_usable or (options.hessian == "exact" and not problem.is_affine):
+    if not first.is_usable or (options.hessian == "exact" and not problem.is_own_model):
         return None
     filled = (
         np.count_nonzero(first.jacobian) + np.count_nonzero(first.normals)

@@ -5,15 +5,21 @@ measured wherever the active functions leave x free, and where there is none the
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from minimaxipm._base.arrays import Matrix, Vector, irregular, largest, uneven
-from minimaxipm._engines.dense.curvature import Measured, from_differences
-from minimaxipm._engines.dense.plan import Plan
-from minimaxipm._engines.dense.search import Search
-from minimaxipm._model.dense import Multipliers, Outlook, Sample
+from minimaxipm._engines.dense import curvature
+from minimaxipm._engines.dense.forecast import Forecast, Forecaster
+from minimaxipm._engines.dense.search import Move, Search
+from minimaxipm._engines.protocol import Breakdown
+from minimaxipm._model.dense import Multipliers, Sample
+from minimaxipm._model.outlook import Outlook, Yardstick
 
+_WIDE_REACH = 10.0  # in units of the variables
+_MOST_POLISHING = 8
+_MOST_FUTILE_AUDITS = 2
 # The barrier's curvature in a direction that rows hold is about 1/gap, and else about the gap.
 _HELD = 1e3
 # Curvature that a whole unit of x turns into less than this many allowed gaps is in doubt.
@@ -21,53 +27,108 @@ _CLEAR = 1e4
 _SHARES = (1e-1, 1e-2, 1e-3)
 _MOST_AXES = 20
 _HAIR = 1e-11
+_LEAST_NOISE = 1e-19
 
 
-def measure(
-    here: Sample,
-    plan: Plan,
-    root: Matrix,
-    units: Vector,
-    size: float,
-    allowed: float,
-    everywhere: bool,
-) -> Measured:
-    """Costs a Jacobian for each free direction, and so none at a vertex."""
-    problem, y = here.problem, plan.multipliers
-    stiffnesses, axes = np.linalg.eigh(plan.model.stiffness() / size)
+class Audit(NamedTuple):
+    forecast: Forecast
+    root: Matrix  # of the curvature to go on with
+    way_down: Sample | None = None
+
+
+class Auditor:
+    def __init__(self, forecaster: Forecaster, search: Search, yardstick: Yardstick) -> None:
+        self._forecaster, self._search, self._yardstick = forecaster, search, yardstick
+        self._slopes: list[float] = []  # since the model has promised nothing
+        self._steps = self._futile_audits = 0
+        self._is_stuck = False
+        self._last: Sample | None = None
+
+    def observe(self, forecast: Forecast, move: Move | None) -> None:
+        self._steps, self._is_stuck = self._steps + 1, move is None
+        if move and move.fall > 100 * forecast.outlook.rounding:
+            self._yardstick.noise = 0.0
+
+    def is_due(self, outlook: Outlook) -> bool:
+        """Once the gap is closed and the slope has stopped falling, or if progress is slow."""
+        if self._is_stuck or self._steps > 20 + 2 * len(outlook.sample.x):
+            return True
+        slopes = self._slopes = [*self._slopes, outlook.slope] if outlook.is_settled else []
+        has_stopped = len(slopes) > 2 and min(slopes[-2:]) > 0.5 * min(slopes[:-2])
+        is_closed = outlook.is_settled and outlook.gap <= max(
+            0.01 * outlook.allowed, outlook.rounding
+        )
+        is_level = is_closed and outlook.slope <= 0.1 * self._yardstick.tol
+        return is_level or has_stopped or len(slopes) > _MOST_POLISHING
+
+    def examine(self, forecast: Forecast, root: Matrix) -> Audit:
+        """The model again, with the best derivatives, measured curvature and a wide box."""
+        outlook, merit, last = forecast.outlook, self._search.merit, self._last
+        here, units = outlook.sample, self._yardstick.units(outlook.sample.x)
+        is_futile = last is not None and not merit(here) < merit(last) - outlook.allowed
+        if self._is_stuck or is_futile:
+            if forecast.plan.is_saturated:
+                raise Breakdown("no step lessens the violation of the constraints")
+            jumps = _hidden_rounding(here, outlook.multipliers)
+            self._yardstick.noise = max(2 * jumps, _LEAST_NOISE * outlook.variation)
+        self._futile_audits = self._futile_audits + 1 if is_futile else 0
+        self._slopes, self._steps, self._is_stuck, self._last = [], 0, False, here
+        if forecast.plan.is_saturated:
+            return Audit(forecast, root)
+
+        best = here.with_best_derivatives()
+        if here.problem.is_own_model:
+            return Audit(self._forecaster.at(best, root, None), root)
+        # If one audit has not been enough, rows may hold x less firmly than they seem to.
+        steps, changes = _gradient_changes(forecast, root, units, everywhere=last is not None)
+        measured, doubtful = curvature.measured(steps, changes, units, _CLEAR * outlook.allowed)
+        forecast = self._forecaster.at(best, measured, _WIDE_REACH * units)
+        if way_down := _lower_neighbour(forecast, doubtful, units, self._search):
+            gap = max(forecast.outlook.gap, merit(here) - merit(way_down))
+            forecast = forecast._replace(outlook=forecast.outlook._replace(gap=gap))
+        return Audit(forecast, curvature.merged(measured, root, forecast.size, units), way_down)
+
+    def insist_on_progress(self) -> None:
+        if self._futile_audits >= _MOST_FUTILE_AUDITS:
+            raise Breakdown("the steps have stopped making progress")
+
+
+def _gradient_changes(
+    forecast: Forecast, root: Matrix, units: Vector, *, everywhere: bool
+) -> tuple[Matrix, Matrix]:
+    """Steps and the changes of ∇L over them, at a Jacobian each. At a vertex there are none."""
+    here, y, model = forecast.outlook.sample, forecast.plan.multipliers, forecast.plan.model
+    stiffnesses, axes = np.linalg.eigh(model.stiffness() / forecast.size)
     chosen = everywhere | (stiffnesses < _HELD)
-    directions = plan.model.basis @ (axes / np.sqrt(1 + np.abs(stiffnesses)))[:, chosen]
+    directions = model.basis @ (axes / np.sqrt(1 + np.abs(stiffnesses)))[:, chosen]
     # Conjugate by what BFGS has learnt, so that a steep direction's errors swamp no flat one.
     images = root @ directions
-    believed, axes = np.linalg.eigh(images.T @ images / size)
+    believed, axes = np.linalg.eigh(images.T @ images / forecast.size)
     directions = directions @ (axes / np.sqrt(1 + np.abs(believed)))
-    share = max(problem.functions.precision, problem.constraints.precision) ** (1 / 3)
+
+    share = here.problem.precision ** (1 / 3)
     lengths = share / np.abs(directions / units[:, None]).max(axis=0, initial=0.0)
-    # A variable far from 0, such as a date, may have a scale far below its size.
+    # The function's own scale may be far below the size of x.
     bends = np.linalg.norm(root @ directions, axis=0)
-    lengths = np.minimum(lengths, np.maximum(0.01 * size**0.5 / bends, 0.01 * lengths))
+    lengths *= np.clip(0.01 * forecast.size**0.5 / bends / lengths, 0.01, 1.0)
 
-    slope, steps, changes = here.lagrangian_gradient(y), [], []
-    for direction, length in zip(directions.T, lengths, strict=True):
-        for move in _both_ways(here, length * direction):
-            there = problem.at(here.x + move)
-            if there.is_usable:
-                steps.append((there.x - here.x) / length)
-                changes.append((there.lagrangian_gradient(y) - slope) / length)
-                break
-    if not steps:
-        return Measured(root[:0], directions)
-    return from_differences(np.array(steps).T, np.array(changes).T, units, _CLEAR * allowed)
+    steps, changes = directions.copy(), np.zeros_like(directions)
+    for k, length in enumerate(lengths):
+        nearby = (here.problem.at(x) for x in _both_ways(here, length * directions[:, k]))
+        if there := next((each for each in nearby if each.is_usable), None):
+            steps[:, k] = (there.x - here.x) / length
+            changes[:, k] = (there.lagrangian_gradient(y) - forecast.outlook.gradient) / length
+    return steps, changes
 
 
-def hidden_rounding(here: Sample, y: Multipliers) -> float:
+def _hidden_rounding(here: Sample, y: Multipliers) -> float:
     """How much the Lagrangian jumps over steps too short to bend it.
 
     Terms that cancel inside a function, as in x² - 2x + 1, show in neither its value nor its slope.
     """
     jumps = [0.0]
     for wobble in irregular(4 * len(here.x)).reshape(4, -1):
-        there = here.problem.at(here.x + _both_ways(here, _HAIR * wobble * here.x)[0])
+        there = here.problem.at(_both_ways(here, _HAIR * wobble * here.x)[0])
         step = there.x - here.x
         errors = (there.values - here.values)[y.rows] - here.jacobian[y.rows] @ step
         of_rows = there.excesses - here.excesses - here.normals @ step
@@ -75,18 +136,19 @@ def hidden_rounding(here: Sample, y: Multipliers) -> float:
     return float(np.nanmax(jumps))
 
 
-def lower_neighbour(
-    here: Sample, plan: Plan, doubtful: Matrix, units: Vector, search: Search, outlook: Outlook
+def _lower_neighbour(
+    forecast: Forecast, doubtful: Matrix, units: Vector, search: Search
 ) -> Sample | None:
     """A point that is really better, in a direction where the curvature is in doubt."""
-    merit = search.merit(here)
+    plan, outlook = forecast.plan, forecast.outlook
+    merit = search.merit(outlook.sample)
     for direction in _candidates(doubtful / units[:, None], plan.step / units):
         for share in _SHARES:
             for step in (share * units * direction, -share * units * direction):
                 # A gain too small to count may be the foot of a long slope.
                 least = 2 * outlook.rounding
                 while True:
-                    trial = search.bent(here, plan, step, merit - least)
+                    trial = search.bent(forecast, step, merit - least)
                     gain = merit - search.merit(trial)
                     if gain > 2 * outlook.allowed and trial.is_usable:
                         return trial
@@ -113,8 +175,8 @@ def _candidates(doubtful: Matrix, planned: Vector) -> Iterator[Vector]:
 
 
 def _both_ways(here: Sample, move: Vector) -> list[Vector]:
-    """Within the bounds; first the way of which they cut off less."""
+    """x ± move, within the bounds; first the one of which they cut off less."""
     lower, upper = here.problem.bounds
     ways = [np.clip(each, (lower - here.x) / 2, (upper - here.x) / 2) for each in (move, -move)]
-    sizes = [float(np.abs(each) @ np.where(move != 0, 1 / np.abs(move), 0.0)) for each in ways]
-    return ways if sizes[0] >= sizes[1] else ways[::-1]
+    ways.sort(key=lambda way: -float(np.nansum(np.abs(way / move))))
+    return [here.x + way for way in ways]

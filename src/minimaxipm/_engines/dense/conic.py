@@ -6,7 +6,6 @@ A violation is one more maximum, max(0, e) or |e|, so the model has a solution w
 constraints are (Fletcher's Sℓ₁QP, 1981). +f and -f are the two sides of one row.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -135,12 +134,12 @@ class ConicModel:
             + float((root @ start) @ (root @ start)) / 2
         )
 
-    def solve(self, enough: Callable[[float], float]) -> tuple[Vector, float]:
-        """The step, and how far the model's value there may be above its least."""
-        d, error, self._newton, self.steps = interior.solve(
+    def solve(self, enough: interior.Enough) -> tuple[Vector, float, int]:
+        """The step, how far the model there may be above its least, and the Newton steps taken."""
+        d, error, self._newton, steps = interior.solve(
             self._programme, self._clearances, lambda fall: enough(fall + self._head_start)
         )
-        return self._start + self.basis @ d, error
+        return self._start + self.basis @ d, error, steps
 
     def multipliers(self) -> Multipliers:
         layout, count = self._layout, len(self._layout.real)

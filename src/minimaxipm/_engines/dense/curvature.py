@@ -1,32 +1,35 @@
 """The Hessian of the Lagrangian as KᵀK, which no rounding can make indefinite."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from minimaxipm._base.arrays import Matrix, Vector
+from minimaxipm._linalg.normal import triangle_of
+from minimaxipm._model.dense import Multipliers, Sample
 
 _LEAST_CURVATURE = 0.2  # Powell's damping
-_MOST_SHRINKING = 0.1
+_LEAST_FACTOR, _MOST_FACTOR = 0.1, 4.0
+_SPHERE = 1e-3
 
 
-def updated(root: Matrix, step: Vector, change: Vector, units: Vector) -> Matrix:
-    """BFGS, given the change of ∇L over a step. There is no K until some curvature is seen.
+def updated(root: Matrix, here: Sample, there: Sample, y: Multipliers, units: Vector) -> Matrix:
+    """BFGS. There is no K until some curvature is seen.
 
-    Too much curvature hides the directions in which a fit can still gain, and BFGS is slow to
-    forget it. So where less is seen than was expected, all of K shrinks (Al-Baali, 1998).
+    As the error of a fit falls, its curvature changes by orders of magnitude, and BFGS learns one
+    direction a step. So all of K is rescaled if it is far off (Oren and Luenberger, 1974).
     """
+    step, change = there.x - here.x, there.lagrangian_gradient(y) - here.lagrangian_gradient(y)
     seen = float(step @ change)
     if not len(root):
         if not seen > 0:
             return root
-        root = spherical(seen, step, units)
+        root = _first_shape(there.jacobian[y.rows], units)
+        root *= seen**0.5 / np.linalg.norm(root @ step)
     image = root @ step
     expected = float(image @ image)
     if not expected > 0:
         return root
-    if seen < expected:
-        share = max(seen / expected, _MOST_SHRINKING)
+    if not 0.5 < seen / expected < 2:
+        share = min(max(seen / expected, _LEAST_FACTOR), _MOST_FACTOR)
         root, image, expected = root * share**0.5, image * share**0.5, expected * share
     axis = image / expected**0.5
     if seen < _LEAST_CURVATURE * expected:
@@ -36,27 +39,34 @@ def updated(root: Matrix, step: Vector, change: Vector, units: Vector) -> Matrix
     return better if np.isfinite(better).all() else root
 
 
-def spherical(curvature: float, step: Vector, units: Vector) -> Matrix:
-    """The K with ‖K·step‖² = `curvature` that treats all variables alike, in their units."""
-    return np.diag(np.sqrt(curvature) / np.linalg.norm(step / units) / units)
+def _first_shape(jacobian: Matrix, units: Vector) -> Matrix:
+    """Many functions tend to bend least in the directions in which they change least."""
+    sphere, size = np.diag(1 / units), np.linalg.norm(jacobian * units)
+    if len(jacobian) < 2 * len(units) or not size:
+        return sphere
+    return triangle_of(np.vstack([jacobian.real, jacobian.imag, _SPHERE * size * sphere]))
 
 
-class Measured(NamedTuple):
-    root: Matrix  # of the convex part of the Hessian, as far as the steps show it
-    doubtful: Matrix  # columns: directions with no clear positive curvature, the lowest first
-
-
-def from_differences(steps: Matrix, changes: Matrix, units: Vector, least: float) -> Measured:
+def measured(steps: Matrix, changes: Matrix, units: Vector, least: float) -> tuple[Matrix, Matrix]:
     """From the changes Y of ∇L over some steps S, as columns: Y·(SᵀY)⁺·Yᵀ (Nyström's formula).
 
     That is never more than a convex Hessian, so it hides no gain. The asymmetry of SᵀY shows its
-    noise; curvature below that is none, and below `least` a unit it is in doubt.
+    noise, and curvature below that is none. Returns K, and the directions in which the curvature
+    is none or below `least` a unit, the lowest first.
     """
     seen = steps.T @ changes
     curvatures, axes = np.linalg.eigh((seen + seen.T) / 2)
-    noise = max(np.linalg.norm(seen - seen.T), 1e-14 * curvatures[-1], -1e-3 * curvatures[0])
-    is_positive = curvatures > noise
+    extremes = 1e-14 * curvatures.max(initial=0.0), -1e-3 * curvatures.min(initial=0.0)
+    is_positive = curvatures > max(np.linalg.norm(seen - seen.T), *extremes)
     root = (changes @ axes[:, is_positive] / np.sqrt(curvatures[is_positive])).T
     directions = steps @ axes
     per_unit = curvatures / np.abs(directions / units[:, None]).max(axis=0) ** 2
-    return Measured(root, directions[:, ~is_positive | (per_unit < least)])
+    return root, directions[:, ~is_positive | (per_unit < least)]
+
+
+def merged(new: Matrix, old: Matrix, size: float, units: Vector) -> Matrix:
+    """Where nothing was measured, a little of the old curvature stays for BFGS to build on."""
+    if not len(new) + len(old):
+        return old
+    rest = old if len(old) else np.diag((size / len(units)) ** 0.5 / units)
+    return triangle_of(np.vstack([new, 0.01 * rest]))

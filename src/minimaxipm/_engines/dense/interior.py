@@ -17,11 +17,15 @@ from minimaxipm._linalg.normal import NormalEquations
 
 _MOST_STEPS = 150
 _LEAST_ROOM = 1e-4  # that a step leaves to the boundary
-_RESOLUTION = 1e-14  # of the first gap
+_LATE, _RESOLUTION = 1e-7, 1e-14  # of the first gap
 _FEW_LEVELS = 8
 _FARTHEST = 1e12
 # A barrier alone would push d far along any direction in which the objective is flat.
 _DRAG = 1.0
+
+
+# The error that will do, given the fall of the objective below its value at d = 0.
+Enough = Callable[[float], float]
 
 
 class Programme(NamedTuple):
@@ -50,17 +54,16 @@ class Solution(NamedTuple):
     steps: int
 
 
-def solve(programme: Programme, clearances: Vector, enough: Callable[[float], float]) -> Solution:
-    """From d = 0, with each level that far above its rows.
-
-    `enough` gives the error that will do, from the fall of the objective below its value at 0.
-    """
+def solve(programme: Programme, clearances: Vector, enough: Enough) -> Solution:
+    """From d = 0, with each level that far above its rows."""
     cones, _, _, root, offset = programme
     _begin(programme, clearances)
     newton, count = Newton(programme), sum(cone.s.size for cone in cones)
     d, height = np.zeros(root.shape[1]), float(clearances[1:].sum() - offset @ offset / 2)
     bend, gap = offset, _product(cones)
-    floor, wanted, error = _RESOLUTION * gap, 0.0, np.inf
+    first_gap, wanted, last = gap, 0.0, np.inf
+    # In the end rounding makes the dual residual grow as the gap falls, so the best point is kept.
+    best, kept = Solution(d, np.inf, newton, 0), []
     for steps in range(1, _MOST_STEPS + 1):
         if not newton.factorize(_DRAG * gap / count):
             break
@@ -83,14 +86,22 @@ def solve(programme: Programme, clearances: Vector, enough: Callable[[float], fl
             cone.s, cone.z = cone.s + primal * ds, cone.z + dual * dz
         bend, gap = root @ d + offset, _product(cones)
 
-        wanted = max(enough(-height - float(bend @ bend) / 2), floor)
-        if gap <= wanted:
-            last, error = error, gap + newton.dual_error(bend @ root, d)
-            if error <= wanted or error > 0.5 * last:
-                return Solution(d, error, newton, steps)
+        wanted = max(enough(-height - float(bend @ bend) / 2), _RESOLUTION * first_gap)
+        if gap <= max(wanted, _LATE * first_gap):
+            error = gap + newton.dual_error(bend @ root, d)
+            if error < best.error:
+                best = Solution(d, error, newton, steps)
+                kept = [(cone.s, cone.z) for cone in cones]
+            if error <= wanted or (error > 0.5 * last and error > 10 * gap):
+                break
+            last = error
         if d @ d > _FARTHEST**2:
             break
-    return Solution(d, gap + newton.dual_error(bend @ root, d), newton, steps)
+    if not kept:
+        return Solution(d, gap + newton.dual_error(bend @ root, d), newton, steps)
+    for cone, pair in zip(cones, kept, strict=True):
+        cone.s, cone.z = pair
+    return best._replace(steps=steps)
 
 
 class Newton:

@@ -1,12 +1,12 @@
 """The step that the convex model at a point proposes, found on the functions that can matter."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector
+from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector, largest
 from minimaxipm._engines.dense.conic import ConicModel, Layout, Region
+from minimaxipm._engines.dense.interior import Enough
 from minimaxipm._model.dense import DenseProblem, Maxima, Multipliers, Sample
 
 # A group is screened once its Newton systems cost more than a few solves on a part of it.
@@ -22,12 +22,22 @@ class Plan(NamedTuple):
     model: ConicModel
     step: Vector
     multipliers: Multipliers
-    error: float  # of the model's solution
-    values: Vector  # of the functions' linear models after the step
-    excesses: Vector
-    violations: Vector
     fall: float  # of the objective's model, curvature included
-    is_saturated: bool  # whether the model leaves some constraint broken
+    error: float  # of the model's solution
+    violations: Vector  # of the linearised constraints, after the step
+    rates: Vector  # what each excess would be worth, if it changed with x as the objective does
+    strictness: float  # the penalties are the rates times this
+    newton_steps: int
+
+    @property
+    def pressure(self) -> float:
+        """The largest multiplier, as a share of its penalty."""
+        return largest(self.multipliers.prices / self.rates) / self.strictness
+
+    @property
+    def is_saturated(self) -> bool:
+        """Whether the model leaves some constraint broken."""
+        return self.pressure > 0.9
 
 
 class Planner:
@@ -37,83 +47,70 @@ class Planner:
         self._problem = problem = first.problem
         self._is_complex = np.iscomplexobj(first.values)
         self._batch = max(_LEAST_BATCH, _BATCH_PER_VARIABLE * len(first.x))
-        self._strictness = _FIRST_STRICTNESS
-        self._worth = 0.0
-        self._working: Mask | None = None
+        self._strictness, self._worth = _FIRST_STRICTNESS, 0.0
         self._use(_first_working_set(problem, len(first.x), self._batch))
-        self.penalties: Vector = np.zeros(len(first.excesses))
-        self.steps = 0
 
     def plan(
-        self,
-        here: Sample,
-        root: Matrix,
-        region: Region,
-        units: Vector,
-        enough: Callable[[float], float],
+        self, here: Sample, root: Matrix, region: Region, units: Vector, enough: Enough
     ) -> Plan:
         """Penalties rise for as long as that buys much feasibility (Byrd, Nocedal, Waltz, 2008)."""
-        self._admit(self._highest(here.values, self._problem.maxima.depths(here.values) == 0))
+        if self._working is not None:
+            self._admit(self._highest(here.depths, here.depths == 0))
         rates = self._rates(here, units)
-        plan = self._screened(here, root, self._strictness * rates, region, enough)
-        while plan.is_saturated and self._strictness < _MOST_STRICTNESS:
-            stricter = self._screened(here, root, 100 * self._strictness * rates, region, enough)
+        plan = self._screened(here, root, region, rates, self._strictness, enough)
+        while plan.is_saturated and plan.strictness < _MOST_STRICTNESS:
+            stricter = self._screened(here, root, region, rates, 100 * plan.strictness, enough)
             now, left, least = (rates @ each.violations for each in (here, plan, stricter))
             if least > 0.01 * left and now - left >= 0.5 * (now - least):
                 break
-            self._strictness, plan = 100 * self._strictness, stricter
-        self.penalties, self.rates = self._strictness * rates, rates
-        if (np.abs(plan.multipliers.prices) < 0.01 * self.penalties).all():
-            self._strictness = max(_FIRST_STRICTNESS, self._strictness / 10)
+            plan = stricter._replace(newton_steps=plan.newton_steps + stricter.newton_steps)
+        is_needless = plan.pressure < 0.01 and plan.strictness > _FIRST_STRICTNESS
+        self._strictness = plan.strictness / (10 if is_needless else 1)
         return plan
 
     def _rates(self, here: Sample, units: Vector) -> Vector:
-        """What each excess would be worth, if it and the objective changed alike with x."""
         if not len(here.excesses):
             return np.zeros(0)
         changes = np.abs(here.jacobian[self._layout.rows]) @ units
-        worth = self._worth = (
-            max(float(changes.mean()) * self._problem.maxima.count, 0.1 * self._worth) or 1.0
-        )
+        # Slowly down, since at a smooth minimum the slopes vanish.
+        worth = max(float(changes.mean()) * self._problem.maxima.count, 0.1 * self._worth)
+        self._worth = worth or 1.0
         spans = np.maximum(np.abs(here.normals) @ units, 1e-3 * np.abs(here.excesses))
-        return np.asarray(worth / np.where(spans > 0, spans, 1.0))
+        return np.asarray(self._worth / np.where(spans > 0, spans, 1.0))
 
     def _screened(
         self,
         here: Sample,
         root: Matrix,
-        penalties: Vector,
         region: Region,
-        enough: Callable[[float], float],
+        rates: Vector,
+        strictness: float,
+        enough: Enough,
     ) -> Plan:
         """Solve on the working set, scan all the linear models, and admit those that stand out."""
-        problem = self._problem
+        maxima, steps = self._problem.maxima, 0
         while True:
             layout = self._layout
-            model = ConicModel(layout, here, root, penalties, region)
-            step, error = model.solve(enough)
-            self.steps += model.steps
-            values = here.values + here.jacobian @ step
+            model = ConicModel(layout, here, root, strictness * rates, region)
+            step, error, taken = model.solve(enough)
+            pieces, steps = maxima.pieces(here.values + here.jacobian @ step), steps + taken
             if self._working is None:
                 break
-            pieces = problem.maxima.pieces(values)
-            tops = layout.maxima.tops(pieces[layout.rows])
-            if not self._admit(self._highest(values, pieces > tops[problem.maxima.groups])):
+            depths = maxima.spread(layout.maxima.tops(pieces[layout.rows])) - pieces
+            if not self._admit(self._highest(depths, depths < 0)):
                 break
-        excesses, bend = here.excesses + here.normals @ step, root @ step
-        fall = here.objective - problem.maxima.total(values) - float(bend @ bend) / 2
-        violations = problem.sides.violations(excesses)
+        bend = root @ step
+        fall = here.objective - float(maxima.tops(pieces).sum() + bend @ bend / 2)
+        violations = self._problem.sides.violations(here.excesses + here.normals @ step)
         y = model.multipliers()
-        is_saturated = bool((np.abs(y.prices) > 0.9 * penalties).any())
-        return Plan(model, step, y, error, values, excesses, violations, fall, is_saturated)
+        return Plan(model, step, y, fall, error, violations, rates, strictness, steps)
 
-    def _highest(self, values: Vector, is_wanted: Mask) -> Indices:
+    def _highest(self, depths: Vector, is_wanted: Mask) -> Indices:
         """Two batches at most: the highest, and an even spread that reaches the lower peaks."""
         wanted = np.flatnonzero(is_wanted)
-        if len(wanted) <= 2 * self._batch or self._working is None:
+        if len(wanted) <= 2 * self._batch:
             return wanted
-        depths = self._problem.maxima.depths(values)[wanted]
-        highest = np.argpartition(depths, self._batch)[: self._batch]
+        highest = np.argpartition(depths[wanted], self._batch)[: self._batch]
         return np.append(wanted[highest], wanted[:: len(wanted) // self._batch])
 
     def _admit(self, rows: Indices) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Vector, largest
-from minimaxipm._engines.dense.plan import Plan, Planner
+from minimaxipm._engines.dense.forecast import Forecast
 from minimaxipm._model.dense import Sample
 
 _ACCEPTABLE, _GOOD = 0.05, 0.75  # shares of the predicted fall
@@ -32,17 +32,18 @@ class Search:
     def merit(self, sample: Sample) -> float:
         return sample.merit(self._penalties) if sample.objective < np.inf else np.inf
 
-    def along(self, here: Sample, plan: Plan, planner: Planner, rounding: float) -> Move | None:
-        needed = np.maximum(2 * np.abs(plan.multipliers.prices), 0.01 * planner.rates)
+    def along(self, forecast: Forecast) -> Move | None:
+        plan, here, rounding = forecast.plan, forecast.outlook.sample, forecast.outlook.rounding
+        needed = np.maximum(2 * np.abs(plan.multipliers.prices), 0.01 * plan.rates)
         penalties = np.maximum(needed, np.sqrt(self._penalties * needed))
-        self._penalties = np.minimum(penalties, planner.penalties)
+        self._penalties = np.minimum(penalties, plan.strictness * plan.rates)
         fall = plan.fall + float(self._penalties @ (here.violations - plan.violations))
         merit = self.merit(here)
         # Near a minimum the step is known better than its gain, which rounding hides.
         slack = rounding + (2 * plan.error if fall < 2 * plan.error else 0.0)
         length = 1.0
         for _ in range(_MOST_TRIALS):
-            trial = self.bent(here, plan, length * plan.step, merit - _GOOD * length * fall + slack)
+            trial = self.bent(forecast, length * plan.step, merit - _GOOD * length * fall + slack)
             if np.array_equal(trial.x, here.x):
                 break
             gain = merit - self.merit(trial)
@@ -56,11 +57,12 @@ class Search:
             length *= min(0.5, max(0.1, share))
         return None
 
-    def bent(self, here: Sample, plan: Plan, step: Vector, goal: float) -> Sample:
+    def bent(self, forecast: Forecast, step: Vector, goal: float) -> Sample:
         """The step, corrected for the curvature of the functions that hold it, while that helps."""
+        here, plan = forecast.outlook.sample, forecast.plan
         problem, lengths = here.problem, plan.model.lengths
         best = last = problem.at(_within(here, here.x + step))
-        if self.merit(best) <= goal or problem.is_affine:
+        if self.merit(best) <= goal or problem.is_own_model:
             return best
         values, excesses = here.values + here.jacobian @ step, here.excesses + here.normals @ step
         limit = largest(step / lengths)
@@ -69,7 +71,7 @@ class Search:
                 break
             change = plan.model.correction(last.values - values, last.excesses - excesses)
             size = largest(change / lengths)
-            if not 1e-3 * limit * _NEGLIGIBLE < size < limit:
+            if not 1e-9 * limit < size < limit:
                 break
             last, limit = problem.at(_within(here, last.x + change)), 0.7 * size
             if self.merit(last) < self.merit(best):
@@ -77,9 +79,6 @@ class Search:
             if self.merit(best) <= goal:
                 break
         return best
-
-
-_NEGLIGIBLE = 1e-6
 
 
 def _within(here: Sample, x: Vector) -> Vector:

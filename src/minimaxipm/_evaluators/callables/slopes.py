@@ -164,6 +164,10 @@ class Slopes:
                     slope, least = (rise + (rise - wide / 2) / 3) / length, error
                 elif least < 1:
                     break
+                if (
+                    error * length < _STRAIGHT
+                ):  # only rounding is left, which a shorter step worsens
+                    break
                 length /= 8
             if np.mean(np.abs(slope) / noise) < 3 * least:
                 slope = np.zeros_like(slope)
