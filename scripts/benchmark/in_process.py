@@ -121,13 +121,13 @@ def comparison(names: Sequence[str], seed: int, repeat: int) -> Iterator[str]:
         ours = right.pop("minimaxipm", None)
         if ours and right:
             speed_ups.append(min(right.values()) / ours)
-        rows.append([name, size, *cells, f"{speed_ups[-1]:.1f}" if ours and right else ""])
+        rows.append([name, size, *cells, _factor(speed_ups[-1]) if ours and right else ""])
     yield table(["Problem", "Values × variables", *(f"{m}, ms" for m in METHODS), "Speed-up"], rows)
     if speed_ups:
         yield (
             f"The speed-up is over the fastest peer that is right. On {len(speed_ups)} of "
             f"{len(rows)} problems, its geometric mean is **{geometric_mean(speed_ups):.1f}**, "
-            f"and the least is {min(speed_ups):.1f}."
+            f"and the least is {_factor(min(speed_ups))}."
         )
 
 
@@ -170,3 +170,7 @@ def alternation_bound(errors: np.ndarray, count: int) -> float:
 
 def _milliseconds(seconds: float) -> str:
     return f"{1000 * seconds:,.{int(seconds < 0.1)}f}"
+
+
+def _factor(ratio: float) -> str:
+    return f"{ratio:.{1 + (ratio < 1)}f}"
