@@ -55,7 +55,7 @@ def solve_densely(
         return None
     model = _WithoutLevels(task, x, order)
     first = model.problem.at(model.start)
-    if not first.is_usable:
+    if not first.is_usable or (order == 2 and model.problem.root is None):
         return None
     outcome = solve_dense(first, options, monitor)
     result = model.result(outcome, options, monitor)
@@ -174,7 +174,7 @@ class _WithoutLevels:
             self._constraints,
             Bounds(nlp.row_bounds.lower[rows], nlp.row_bounds.upper[rows]),
             bounds,
-            # root=_root(nlp.sense * table.objective_hessian(start)) if order == 2 else None,
+            root=_root(nlp.sense * table.objective_hessian(start)) if order == 2 else None,
         )
 
     def result(self, outcome: DenseOutcome, options: Options, monitor: Monitor) -> Result | None:
