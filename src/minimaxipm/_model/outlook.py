@@ -103,7 +103,8 @@ class Yardstick:
             variation + bend,
             max(slope, stationarity),
             self._is_feasible(sample, units),
-            slope <= max(LOOSEST_RESIDUAL, self.tol),
+            slope <= max(LOOSEST_RESIDUAL, self.tol)
+            or largest(left) <= 10 * (ROUNDING * terms) ** 0.5 * bend**0.5,
         )
 
     def _is_feasible(self, sample: Sample, units: Vector) -> bool:

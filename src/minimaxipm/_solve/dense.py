@@ -82,7 +82,9 @@ def solve_dense(first: Sample, options: Options, monitor: Monitor) -> DenseOutco
             if is_audited:
                 audited = outlook
                 if outlook.is_settled:
-                    return DenseOutcome(Status.OPTIMAL, "", outlook, outlook.gap)
+                    return DenseOutcome(
+                        Status.OPTIMAL, "", outlook, max(outlook.gap, outlook.rounding / 2)
+                    )
             if limit:
                 return DenseOutcome(limit, "", best, np.nan)
     except Breakdown as cause:

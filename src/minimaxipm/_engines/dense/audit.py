@@ -78,13 +78,14 @@ class Auditor:
 
         best = here.with_best_derivatives()
         if here.problem.is_own_model:
-            return Audit(self._forecaster.at(best, root, None), root)
+            return Audit(forecast if best is here else self._forecaster.at(best, root, None), root)
         # If one audit has not been enough, rows may hold x less firmly than they seem to.
         steps, changes = _gradient_changes(forecast, root, units, everywhere=last is not None)
         measured, doubtful = curvature.measured(steps, changes, units, _CLEAR * outlook.allowed)
         forecast = self._forecaster.at(best, measured, _WIDE_REACH * units)
         if way_down := _lower_neighbour(forecast, doubtful, units, self._search):
-            gap = max(forecast.outlook.gap, merit(here) - merit(way_down))
+            gap = max(merit(here) - merit(way_down), 2 * forecast.outlook.allowed)
+            gap, self._futile_audits = max(gap, forecast.outlook.gap), 0
             forecast = forecast._replace(outlook=forecast.outlook._replace(gap=gap))
         return Audit(forecast, curvature.merged(measured, root, forecast.size, units), way_down)
 
@@ -98,7 +99,7 @@ def _gradient_changes(
 ) -> tuple[Matrix, Matrix]:
     """Steps and the changes of ∇L over them, at a Jacobian each. At a vertex there are none."""
     here, y, model = forecast.outlook.sample, forecast.plan.multipliers, forecast.plan.model
-    stiffnesses, axes = np.linalg.eigh(model.stiffness() / forecast.size)
+    stiffnesses, axes = np.linalg.eigh(model.stiffness())
     chosen = everywhere | (stiffnesses < _HELD)
     directions = model.basis @ (axes / np.sqrt(1 + np.abs(stiffnesses)))[:, chosen]
     # Conjugate by what BFGS has learnt, so that a steep direction's errors swamp no flat one.
@@ -147,13 +148,14 @@ def _lower_neighbour(
             for step in (share * units * direction, -share * units * direction):
                 # A gain too small to count may be the foot of a long slope.
                 least = 2 * outlook.rounding
-                while True:
-                    trial = search.bent(forecast, step, merit - least)
-                    gain = merit - search.merit(trial)
-                    if gain > 2 * outlook.allowed and trial.is_usable:
+                while (
+                    gain := merit
+                    - search.merit(trial := search.bent(forecast, step, merit - least))
+                ) > least:
+                    if (
+                        gain > 2 * outlook.allowed or largest(step / units) > _WIDE_REACH
+                    ) and trial.is_usable:
                         return trial
-                    if not gain > least:
-                        break
                     step, least = 5 * step, 2 * gain
     return None
 

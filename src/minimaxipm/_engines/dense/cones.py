@@ -1,162 +1,138 @@
-"""The two kinds of row in a convex model, each with its slacks s and their duals z.
+"""The two kinds of row in a convex model, and the arithmetic of their slacks s and duals z.
 
 A row has a value r, affine in the step, and lies under a level t. Both s and z have the shape
-(2, rows). Linearised, the condition s·z = μ gives the new duals as z + Δz = aim - Σ·Δs, and
-
-    Δsᵀ Σ Δs = own·Δt² - 2·coupling·Δt·Δr + stiffness·Δr²,    own·stiffness - coupling² = spread.
+(2, rows). Linearised, the condition s·z = μ gives the new duals as z + Δz = aim - Σ·Δs.
 """
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Matrix, Vector
+from minimaxipm._base.arrays import Mask, Matrix, Vector
 
 
-class Cone(ABC):
-    """The first `shared` rows are sorted by level. Each of the others has a level to itself."""
+class Weights(NamedTuple):
+    """Δsᵀ Σ Δs = own·Δt² - 2·coupling·Δt·Δa + stiffness·Δa² + across·Δb², for each row.
 
-    s: Matrix
-    z: Matrix
-    # Set by `weigh`:
+    Here Δr = heading·(Δa + iΔb).
+    """
+
     own: Vector
     coupling: Vector
     stiffness: Vector
-    spread: Vector
-    heading: Vector | float = 1.0  # of the Δr that the level feels, in the complex plane
-    along: Matrix  # the gradients of that Δr
-    across: list[Matrix]  # weighted gradients of what the level does not feel
+    spread: Vector  # own·stiffness - coupling², without the cancellation
+    heading: Vector | None = None  # for real rows it is 1
+    across: Vector | None = None
 
-    def __init__(self, gradients: Matrix, levels: Indices, shared: int) -> None:
-        self.gradients, self.levels, self.shared = gradients, levels, shared
 
-    @abstractmethod
-    def heights(self) -> Matrix:
-        """At the start, the values of each row's two sides."""
+class Cone(Protocol):
+    def heights(self) -> Vector:
+        """The least level of each row, at the start."""
 
-    @abstractmethod
-    def begin(self, t: Vector) -> None:
-        """Sets s for these levels, one for each row, and z on the central path for μ = 1."""
+    def centre(self, t: Vector) -> tuple[Matrix, Matrix]:
+        """s at the start with these levels, and z on the central path for μ = 1."""
 
-    @abstractmethod
-    def slack_changes(self, dt: Vector | float, dr: Vector) -> Matrix: ...
+    def slack_changes(self, dt: Vector, dr: Vector) -> Matrix: ...
 
-    @abstractmethod
     def forces(self, z: Matrix) -> tuple[Vector, Vector]:
         """On each row's level, and on its value."""
 
-    @abstractmethod
-    def weigh(self) -> None:
-        """Finds Σ."""
+    def weigh(self, s: Matrix, z: Matrix) -> Weights:
+        """Finds Σ, which the next two use."""
 
-    @abstractmethod
     def weighted(self, ds: Matrix) -> Matrix:
         """Σ·Δs."""
 
-    @abstractmethod
-    def aim(self, mu: float, ds: Matrix, dz: Matrix) -> Matrix:
+    def aim(self, s: Matrix, ds: Matrix, dz: Matrix, mu: float) -> Matrix:
         """For the target μ, less the product of a predictor's changes."""
 
-    @abstractmethod
     def speed(self, v: Matrix, dv: Matrix) -> float:
         """One over the step that takes v to the boundary; not positive if none does."""
 
 
-class Rays(Cone):
+class Rays:
     """Real rows with two linear sides: offset + factor·r ≤ t. For |r| the factors are ±1."""
 
-    def __init__(
-        self, gradients: Matrix, levels: Indices, shared: int, offsets: Matrix, factors: Matrix
-    ) -> None:
-        super().__init__(gradients, levels, shared)
-        self.along, self.across = gradients, []
+    def __init__(self, offsets: Matrix, factors: Matrix) -> None:
         self._offsets, self._factors = offsets, factors
         self._widths = (factors[0] - factors[1]) ** 2
 
-    def heights(self) -> Matrix:
-        return self._offsets
+    def heights(self) -> Vector:
+        return np.maximum(self._offsets[0], self._offsets[1])
 
-    def begin(self, t: Vector) -> None:
-        self.s = t - self._offsets
-        self.z = 1.0 / self.s
+    def centre(self, t: Vector) -> tuple[Matrix, Matrix]:
+        s = t - self._offsets
+        return s, 1.0 / s
 
-    def slack_changes(self, dt: Vector | float, dr: Vector) -> Matrix:
+    def slack_changes(self, dt: Vector, dr: Vector) -> Matrix:
         return dt - self._factors * dr
 
     def forces(self, z: Matrix) -> tuple[Vector, Vector]:
         pushes = self._factors * z
         return z[0] + z[1], pushes[0] + pushes[1]
 
-    def weigh(self) -> None:
-        self._sigma = sigma = self.z / self.s
+    def weigh(self, s: Matrix, z: Matrix) -> Weights:
+        self._sigma = sigma = z / s
         once = self._factors * sigma
         twice = self._factors * once
-        self.own, self.coupling = sigma[0] + sigma[1], once[0] + once[1]
-        self.stiffness, self.spread = twice[0] + twice[1], sigma[0] * sigma[1] * self._widths
+        spread = sigma[0] * sigma[1] * self._widths
+        return Weights(sigma[0] + sigma[1], once[0] + once[1], twice[0] + twice[1], spread)
 
     def weighted(self, ds: Matrix) -> Matrix:
         return self._sigma * ds
 
-    def aim(self, mu: float, ds: Matrix, dz: Matrix) -> Matrix:
-        return (mu - ds * dz) / self.s
+    def aim(self, s: Matrix, ds: Matrix, dz: Matrix, mu: float) -> Matrix:
+        return (mu - ds * dz) / s
 
     def speed(self, v: Matrix, dv: Matrix) -> float:
         return -float((dv / v).min())
 
 
-class Discs(Cone):
+class Discs:
     """Complex rows with |r| ≤ t: s = (t, -r) lies in a second-order cone.
 
     Σ = W⁻² is the scaling of Nesterov and Todd (1997). Turned to its heading, a row is an absolute
     value along that heading, plus a square across it, and W is diagonal.
     """
 
-    heading: Vector
-
-    def __init__(self, gradients: Matrix, levels: Indices, shared: int, values: Vector) -> None:
-        super().__init__(gradients, levels, shared)
+    def __init__(self, values: Vector) -> None:
         self._values = values
 
-    def heights(self) -> Matrix:
-        return np.outer([1.0, -1.0], np.abs(self._values))
+    def heights(self) -> Vector:
+        return np.abs(self._values)
 
-    def begin(self, t: Vector) -> None:
-        self.s = np.array([t, -self._values])
-        self.z = 2 * np.array([t, self._values]) / _determinant(self.s)
+    def centre(self, t: Vector) -> tuple[Matrix, Matrix]:
+        s = np.array([t, -self._values])
+        return s, 2 * np.array([t, self._values]) / _determinant(s)
 
-    def slack_changes(self, dt: Vector | float, dr: Vector) -> Matrix:
-        changes = np.empty_like(self.s)
-        changes[0], changes[1] = dt, -dr
-        return changes
+    def slack_changes(self, dt: Vector, dr: Vector) -> Matrix:
+        return np.array([dt, -dr])
 
     def forces(self, z: Matrix) -> tuple[Vector, Vector]:
         return z[0].real, z[1]
 
-    def weigh(self) -> None:
-        of_s, of_z = np.sqrt(_determinant(self.s)), np.sqrt(_determinant(self.z))
-        s, z = self.s / of_s, self.z / of_z
+    def weigh(self, s: Matrix, z: Matrix) -> Weights:
+        of_s, of_z = np.sqrt(_determinant(s)), np.sqrt(_determinant(z))
+        s, z = s / of_s, z / of_z
         norm = np.sqrt(2 + 2 * _inner(s, z))
         tilt = (s[1] - z[1]) / norm
         length = np.abs(tilt)
-        self.heading = np.where(length > 0, tilt / length, 1.0)
+        self._heading = np.where(length > 0, tilt / length, 1.0)
         stretch, sigma = (s[0].real + z[0].real) / norm + length, of_z / of_s
         self._inverse = np.sqrt(sigma) * np.array([1 / stretch, stretch, np.ones(len(sigma))])
-
         near, far = self._inverse[:2] ** 2 / 2
-        self.own = self.stiffness = near + far
-        self.coupling, self.spread = near - far, sigma**2
-        turned = self.heading.conj()[:, None] * self.gradients
-        self.along, self.across = turned.real.copy(), [self._inverse[2][:, None] * turned.imag]
+        return Weights(near + far, near - far, near + far, sigma**2, self._heading, sigma)
 
     def weighted(self, ds: Matrix) -> Matrix:
         return self._scaled(self._inverse**2, ds)
 
-    def aim(self, mu: float, ds: Matrix, dz: Matrix) -> Matrix:
-        """W⁻¹(λ \\ (2μe - W⁻¹Δs ∘ WΔz)) in the cone's Jordan algebra, with λ = W⁻¹s."""
+    def aim(self, s: Matrix, ds: Matrix, dz: Matrix, mu: float) -> Matrix:
+        """W⁻¹u, where λ ∘ u = 2μe - W⁻¹Δs ∘ WΔz in the cone's Jordan algebra, and λ = W⁻¹s."""
         inverse = self._inverse
         u, v = self._scaled(inverse, ds), self._scaled(1 / inverse, dz)
         first, rest = 2 * mu - _inner(u, v), -(u[0] * v[1] + v[0] * u[1])
-        point = self._scaled(inverse, self.s)
+        point = self._scaled(inverse, s)
         head = (point[0].real * first - (point[1].conj() * rest).real) / _determinant(point)
         return self._scaled(inverse, np.array([head, (rest - head * point[1]) / point[0].real]))
 
@@ -168,10 +144,64 @@ class Discs(Cone):
 
     def _scaled(self, factors: Matrix, v: Matrix) -> Matrix:
         """The matrix with these eigenvalues, on the axes of W, times v."""
-        turned = self.heading.conj() * v[1]
+        turned = self._heading.conj() * v[1]
         near, far = factors[0] * (v[0].real + turned.real), factors[1] * (v[0].real - turned.real)
         rest = (near - far) / 2 + 1j * (factors[2] * turned.imag)
-        return np.array([(near + far) / 2, self.heading * rest])
+        return np.array([(near + far) / 2, self._heading * rest])
+
+
+class Mixed:
+    """Rows of both kinds, in complex arrays."""
+
+    def __init__(self, rays: Rays, discs: Discs, is_disc: Mask) -> None:
+        self._rays, self._discs = rays, discs
+        self._real, self._complex = np.flatnonzero(~is_disc), np.flatnonzero(is_disc)
+        self._order = np.argsort(np.concatenate([self._real, self._complex]))
+
+    def heights(self) -> Vector:
+        return self._joined(self._rays.heights(), self._discs.heights())
+
+    def centre(self, t: Vector) -> tuple[Matrix, Matrix]:
+        s, z = self._by_kind(lambda cone, own: np.array(cone.centre(own)), t)
+        return s, z
+
+    def slack_changes(self, dt: Vector, dr: Vector) -> Matrix:
+        return self._by_kind(lambda cone, *own: cone.slack_changes(*own), dt, dr)
+
+    def forces(self, z: Matrix) -> tuple[Vector, Vector]:
+        on_levels, on_values = self._by_kind(lambda cone, own: np.array(cone.forces(own)), z)
+        return on_levels.real, on_values
+
+    def weigh(self, s: Matrix, z: Matrix) -> Weights:
+        real, ones = self._rays.weigh(*self._of_rays(s, z)), np.ones(len(self._real))
+        pairs = zip(
+            [*real[:4], ones, 0 * ones], self._discs.weigh(*self._of_discs(s, z)), strict=True
+        )
+        return Weights(*(self._joined(ours, np.asarray(theirs)) for ours, theirs in pairs))
+
+    def weighted(self, ds: Matrix) -> Matrix:
+        return self._by_kind(lambda cone, own: cone.weighted(own), ds)
+
+    def aim(self, s: Matrix, ds: Matrix, dz: Matrix, mu: float) -> Matrix:
+        return self._by_kind(lambda cone, *own: cone.aim(*own, mu), s, ds, dz)
+
+    def speed(self, v: Matrix, dv: Matrix) -> float:
+        return max(
+            self._discs.speed(*self._of_discs(v, dv)), self._rays.speed(*self._of_rays(v, dv))
+        )
+
+    def _by_kind(self, method: Callable[..., Matrix], *arrays: Matrix) -> Matrix:
+        real = method(self._rays, *self._of_rays(*arrays))
+        return self._joined(real, method(self._discs, *self._of_discs(*arrays)))
+
+    def _of_rays(self, *arrays: Matrix) -> list[Matrix]:
+        return [array.take(self._real, axis=-1).real for array in arrays]
+
+    def _of_discs(self, *arrays: Matrix) -> list[Matrix]:
+        return [array.take(self._complex, axis=-1) for array in arrays]
+
+    def _joined(self, of_rays: Matrix, of_discs: Matrix) -> Matrix:
+        return np.concatenate([of_rays, of_discs], axis=-1).take(self._order, axis=-1)
 
 
 def _determinant(v: Matrix) -> Vector:

@@ -12,9 +12,9 @@ import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector
 from minimaxipm._engines.dense import interior
-from minimaxipm._engines.dense.cones import Cone, Discs, Rays
+from minimaxipm._engines.dense.cones import Cone, Discs, Mixed, Rays
 from minimaxipm._linalg.normal import singular_axes
-from minimaxipm._model.dense import Maxima, Multipliers, Sample
+from minimaxipm._model.dense import Maxima, Multipliers, Sample, Sides
 from minimaxipm._model.problem import Bounds
 
 # Below this share of the largest, a singular value is rounding, and its direction has no effect.
@@ -23,45 +23,65 @@ _MARGIN = 0.05
 
 
 class Layout:
-    """Where each function goes: `rows` picks those in the model, and `maxima` is theirs.
+    """The rows of a model, sorted by level: `rows` picks its functions, and `maxima` is theirs.
 
-    A plain pair max(a, b) is b + max(0, a - b): one row, and a share in the sum of all such b.
+    First come the functions that are a row each. Then the plain pairs: max(a, b) is
+    b + max(0, a - b), which is one row, and a share in one more for the sum of all such b. The
+    constraints come last.
     """
 
-    def __init__(self, maxima: Maxima, rows: Indices | slice, is_complex: bool) -> None:
+    def __init__(self, maxima: Maxima, rows: Indices | slice, sides: Sides) -> None:
         self.maxima, self.rows = maxima, rows
         groups, absolute = maxima.groups, maxima.absolute
         is_pair = (maxima.sizes == 2) & (np.bincount(groups, absolute) == 0)
         is_shared = (maxima.sizes > 1) & ~is_pair
-        # Shared levels are numbered first, from 1.
         ranks = np.where(is_shared, 0, np.where(is_pair, 2, 1))
-        number = np.empty(maxima.count, dtype=np.intp)
-        number[np.argsort(ranks, kind="stable")] = np.arange(1, maxima.count + 1)
-        levels = number[groups]
-        order = np.argsort(levels, kind="stable")
-        single = order[: len(order) - 2 * np.count_nonzero(is_pair)]
-        self.firsts, self.seconds = order[len(single) :].reshape(-1, 2).T
-        is_disc = absolute[single] & is_complex
-        self.real, self.complex = single[~is_disc], single[is_disc]
+        level_of_group = np.empty(maxima.count, dtype=np.intp)
+        level_of_group[np.argsort(ranks, kind="stable")] = np.arange(1, maxima.count + 1)
+        order = np.argsort(level_of_group[groups], kind="stable")
+        self.singles = order[: len(order) - 2 * np.count_nonzero(is_pair)]
+        self.firsts, self.seconds = order[len(self.singles) :].reshape(-1, 2).T
 
+        sum_count = int(is_pair.any())
         self.shared_count = 1 + int(np.count_nonzero(is_shared))
-        self.disc_levels = levels[self.complex]
-        self.level_count = 1 + maxima.count + bool(len(self.firsts))
-        sum_of_seconds = np.arange(1 + maxima.count, self.level_count)
-        self.ray_levels = np.concatenate([levels[self.real], levels[self.firsts], sum_of_seconds])
-        # The first side's factor is 1. A plain function has the same side twice.
-        self.second_factors = np.concatenate(
-            [1.0 - 2.0 * absolute[self.real], np.zeros(len(self.firsts)), sum_of_seconds**0]
+        self.levels = np.concatenate(
+            [
+                level_of_group[groups[np.concatenate([self.singles, self.firsts])]],
+                1 + maxima.count + np.arange(sum_count + len(sides.rows)),
+            ]
         )
-        self.level_sizes = np.bincount(np.append(self.ray_levels, self.disc_levels))
+        self.level_sizes = np.bincount(self.levels)
+        self.function_rows = len(self.levels) - len(sides.rows)
+        # A plain function has the same side twice, and a hinge has 0 for its second.
+        self.factors = np.ones((2, len(self.levels)))
+        self.factors[1] = np.concatenate(
+            [
+                np.where(absolute[self.singles], -1.0, 1.0),
+                np.zeros(len(self.firsts)),
+                np.ones(sum_count),
+                np.where(sides.is_equality, -1.0, 0.0),
+            ]
+        )
+        self.is_absolute = (self.factors[1] < 0) & (np.arange(len(self.levels)) < len(self.singles))
 
-    def of_rays(self, array: Vector) -> list[Vector]:
-        """From the values or the gradients of the functions in the model."""
-        array = array.real
-        if not len(self.firsts):
-            return [array[self.real]]
-        seconds = array[self.seconds]
-        return [array[self.real], array[self.firsts] - seconds, seconds.sum(axis=0, keepdims=True)]
+    def arranged(self, of_functions: Vector, of_constraints: Vector) -> Vector:
+        """From values, or gradients."""
+        parts = [of_functions[self.singles], of_constraints]
+        if len(self.firsts):
+            seconds = of_functions[self.seconds]
+            parts[1:1] = of_functions[self.firsts] - seconds, seconds.sum(axis=0, keepdims=True)
+        return np.concatenate(parts)
+
+    def multipliers(self, on_levels: Vector, on_values: Vector, penalties: Vector) -> Multipliers:
+        """From the forces of the rows."""
+        weights = np.empty(len(self.maxima.groups))
+        forces, count = weights.astype(on_values.dtype), len(self.singles)
+        weights[self.singles], forces[self.singles] = on_levels[:count], on_values[:count]
+        shares = on_values[count : count + len(self.firsts)].real
+        weights[self.firsts] = forces[self.firsts] = shares
+        weights[self.seconds] = forces[self.seconds] = np.maximum(1 - shares, 0.0)
+        prices = penalties * on_values[self.function_rows :].real
+        return Multipliers(self.rows, forces, weights, prices)
 
 
 class Region(NamedTuple):
@@ -75,102 +95,79 @@ class Region(NamedTuple):
 
 
 class ConicModel:
+    """The interior-point method sees all in units of the objective's size."""
+
     def __init__(
         self, layout: Layout, here: Sample, root: Matrix, penalties: Vector, region: Region
     ) -> None:
-        self._layout, self._here = layout, here
-        values, jacobian = here.values[layout.rows], here.jacobian[layout.rows]
-        lower, upper = region.box
+        self._layout, self._penalties, self._size = layout, penalties, region.size
+        (lower, upper), jacobian = region.box, here.jacobian[layout.rows]
         is_free = lower < upper
         self.lengths = np.where(is_free, region.lengths, 1.0)
         self._boxed = boxed = np.flatnonzero(is_free & np.isfinite(np.minimum(-lower, upper)))
         self._start = start = _inner_start(region, jacobian)
-        values, excesses = values + jacobian @ start, here.excesses + here.normals @ start
+        values = here.values[layout.rows] + jacobian @ start
+        excesses, bend = here.excesses + here.normals @ start, root @ start
+        violation = float(penalties @ here.problem.sides.violations(excesses))
+        self._head_start = here.merit(penalties) - layout.maxima.total(values) - violation
+        self._head_start -= float(bend @ bend) / 2
 
-        # The rows of the functions and then of the constraints, which all have a free level.
-        count = layout.level_count + len(excesses)
-        levels = np.concatenate([layout.ray_levels, np.arange(layout.level_count, count)])
-        gradients = np.concatenate([*layout.of_rays(jacobian), here.normals])
-        factors = np.ones((2, len(levels)))
-        factors[1] = np.concatenate([layout.second_factors, -1.0 * here.problem.sides.is_equality])
-        factors[:, len(layout.ray_levels) :] *= penalties
-        offsets = factors * np.concatenate([*layout.of_rays(values), excesses])
-        discs, disc_values = jacobian[layout.complex], values[layout.complex]
-
-        # Each row counts in the basis as it would in a first Newton matrix.
-        size = region.size / layout.maxima.count
-        depths = layout.maxima.depths(values)
-        far_sides = np.abs(offsets[0] - offsets[1])
-        far_sides[: len(layout.real)] += depths[layout.real]
-        weighted = [gradients * (factors[0] / (far_sides + size))[:, None]]
-        if len(discs):
-            scaled = discs / (np.abs(disc_values) + depths[layout.complex] + size)[:, None]
-            weighted += [scaled.real, scaled.imag]
-        self.basis, effective = _basis(np.concatenate(weighted), region, is_free)
-        gradients = gradients @ effective
-
-        box_offsets, box_factors = _sides_of(Bounds((lower - start)[boxed], (upper - start)[boxed]))
-        self._rays = Rays(
-            np.concatenate([self.basis[boxed], gradients]),
-            np.concatenate([np.zeros(len(boxed), dtype=np.intp), levels]),
-            len(boxed) + int(np.searchsorted(levels, layout.shared_count)),
-            np.concatenate([box_offsets, offsets], axis=1),
-            np.concatenate([box_factors, factors], axis=1),
+        rows = layout.arranged(values, penalties * excesses) / region.size
+        gradients = layout.arranged(jacobian, penalties[:, None] * here.normals)
+        # Each row counts in the basis as it would in a first Newton matrix, by its farther side.
+        distances = np.abs(rows) * (1 - layout.factors[1]) + 1 / layout.maxima.count
+        distances[: len(layout.singles)] += (
+            layout.maxima.depths(values)[layout.singles] / region.size
         )
-        cones: list[Cone] = [self._rays] if len(self._rays.levels) else []
-        if len(discs):
-            shared = int(np.searchsorted(layout.disc_levels, layout.shared_count))
-            cones.append(Discs(discs @ effective, layout.disc_levels, shared, disc_values))
-        self._programme = interior.Programme(
-            cones, count, layout.shared_count, root @ self.basis, root @ start
+        self.basis, effective = _basis(
+            gradients / (region.size * distances[:, None]), region, is_free
+        )
+
+        box = Bounds((lower - start)[boxed], (upper - start)[boxed])
+        self._cone = _cone(layout, rows, box, self.lengths[boxed])
+        programme = interior.Programme(
+            self._cone,
+            np.concatenate(
+                [
+                    self.basis[boxed] / self.lengths[boxed, None],
+                    gradients @ (effective / region.size),
+                ]
+            ),
+            np.concatenate([np.zeros(len(boxed), dtype=np.intp), layout.levels]),
+            layout.shared_count,
+            root @ self.basis / region.size**0.5,
+            bend / region.size**0.5,
         )
         # Equal products s·z throughout, if each level's rows all have a say.
-        sizes = np.append(layout.level_sizes, np.ones(len(excesses)))
-        expected = region.expected + float(penalties @ here.violations)
-        self._clearances = expected * sizes / layout.level_sizes.sum()
-        self._head_start = here.merit(penalties) - (
-            layout.maxima.total(values)
-            + float(penalties @ here.problem.sides.violations(excesses))
-            + float((root @ start) @ (root @ start)) / 2
-        )
+        share = (region.expected + violation) / region.size / layout.function_rows
+        self._method = interior.InteriorPoint(programme, share * layout.level_sizes)
 
-    def solve(self, enough: interior.Enough) -> tuple[Vector, float, int]:
-        """The step, how far the model there may be above its least, and the Newton steps taken."""
-        d, error, self._newton, steps = interior.solve(
-            self._programme, self._clearances, lambda fall: enough(fall + self._head_start)
-        )
-        return self._start + self.basis @ d, error, steps
+    @property
+    def newton_steps(self) -> int:
+        return self._method.steps
+
+    def solve(self, enough: interior.Enough) -> tuple[Vector, float]:
+        """The step, and how far the model there may be above its least. It can be called again."""
+        size = self._size
+        error = self._method.advance(lambda fall: enough(size * fall + self._head_start) / size)
+        return self._start + self.basis @ self._method.point.d, size * error
 
     def multipliers(self) -> Multipliers:
-        layout, count = self._layout, len(self._layout.real)
-        weights = np.empty(len(layout.maxima.groups))
-        forces = np.empty(len(weights), dtype=self._here.values.dtype)
-        on_levels, on_values = (
-            (each[len(self._boxed) :] for each in self._rays.forces(self._rays.z))
-            if len(self._rays.levels)
-            else np.zeros((2, 0))
-        )
-        weights[layout.real], forces[layout.real] = on_levels[:count], on_values[:count]
-        shares = on_values[count : count + len(layout.firsts)]
-        weights[layout.firsts] = forces[layout.firsts] = shares
-        weights[layout.seconds] = forces[layout.seconds] = np.maximum(1 - shares, 0.0)
-        if len(layout.complex):
-            discs = self._programme.cones[-1]
-            weights[layout.complex], forces[layout.complex] = discs.forces(discs.z)
-        return Multipliers(layout.rows, forces, weights, on_values[len(layout.ray_levels) :])
+        on_levels, on_values = self._cone.forces(self._method.point.z)
+        own = slice(len(self._boxed), None)
+        return self._layout.multipliers(on_levels[own], on_values[own], self._penalties)
 
     def correction(self, value_errors: Vector, excess_errors: Vector) -> Vector:
         """The change of step that best makes up for errors in the linear models."""
-        layout, errors = self._layout, value_errors[self._layout.rows]
-        of_rays = np.concatenate(
-            [np.zeros(len(self._boxed)), *layout.of_rays(errors), excess_errors]
+        errors = self._layout.arranged(
+            value_errors[self._layout.rows], self._penalties * excess_errors
         )
-        parts = [part for part in (of_rays, errors[layout.complex]) if len(part)]
-        return self.basis @ self._newton.correction(parts)
+        errors = np.concatenate([np.zeros(len(self._boxed)), errors / self._size])
+        return self.basis @ self._method.newton.correction(errors)
 
     def stiffness(self) -> Matrix:
         """In the basis, the barrier's curvature: huge where rows hold the step, and else tiny."""
-        rows = np.concatenate(self._newton.rows)
+        rows = np.concatenate(self._method.newton.rows)
         return rows.T @ rows
 
 
@@ -185,12 +182,25 @@ def _inner_start(region: Region, jacobian: Matrix) -> Vector:
     return Bounds(lower + margins, upper - margins).clip(np.zeros(len(lower)))
 
 
-def _sides_of(box: Bounds) -> tuple[Matrix, Matrix]:
-    """The offsets and factors of `Rays`. With one bound only, that is both sides."""
-    offsets, factors = np.array([-box.upper, box.lower]), np.ones((2, len(box.lower)))
-    factors[1] = -1.0
+def _cone(layout: Layout, rows: Vector, box: Bounds, lengths: Vector) -> Cone:
+    """Of the box, in these lengths, and then the rows. One bound alone is both sides of its row."""
+    offsets, factors = np.array([-box.upper, box.lower]) / lengths, np.array([[1.0], [-1.0]])
     is_open = np.isinf(offsets)
-    return np.where(is_open, offsets[::-1], offsets), np.where(is_open, -factors, factors)
+    offsets, factors = (
+        np.where(is_open, offsets[::-1], offsets),
+        np.where(is_open, -factors, factors),
+    )
+    offsets = np.concatenate([offsets, layout.factors * rows.real], axis=1)
+    factors = np.concatenate([factors, layout.factors], axis=1)
+    if rows.dtype.kind != "c":
+        return Rays(offsets, factors)
+    is_disc = np.concatenate([np.zeros(len(lengths), dtype=bool), layout.is_absolute])
+    discs, is_ray = Discs(rows[layout.is_absolute]), ~is_disc
+    return (
+        Mixed(Rays(offsets[:, is_ray], factors[:, is_ray]), discs, is_disc)
+        if is_ray.any()
+        else discs
+    )
 
 
 def _basis(rows: Matrix, region: Region, is_free: Mask) -> tuple[Matrix, Matrix]:
@@ -199,10 +209,13 @@ def _basis(rows: Matrix, region: Region, is_free: Mask) -> tuple[Matrix, Matrix]
     The second is the same, with 0 for the steps whose effect is only rounding.
     """
     lengths, is_boxed, rows = region.lengths[is_free], region.is_boxed, rows[:, is_free]
-    if not is_boxed:
-        norms = np.sqrt(np.einsum("ij,ij->j", rows, rows) / len(rows))
-        lengths = np.where(norms > 0, 1 / norms, lengths)
+    if rows.dtype.kind == "c":
+        rows = np.concatenate([rows.real, rows.imag])
     rows *= lengths / np.sqrt(len(rows))
+    if not is_boxed:
+        norms = np.sqrt(np.einsum("ij,ij->j", rows, rows))
+        norms[norms == 0] = 1.0
+        rows, lengths = rows / norms, lengths / norms
     values, axes = singular_axes(rows)
     has_effect = values > _NULL * np.sqrt(len(values)) * values.max()
     scales = np.hypot(values, 1.0) if is_boxed else np.where(has_effect, values, 1.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._base.arrays import Matrix, Vector
+from minimaxipm._base.arrays import Matrix, Vector, largest
 from minimaxipm._linalg.normal import triangle_of
 from minimaxipm._model.dense import Multipliers, Sample
 
@@ -41,7 +41,7 @@ def updated(root: Matrix, here: Sample, there: Sample, y: Multipliers, units: Ve
 
 def _first_shape(jacobian: Matrix, units: Vector) -> Matrix:
     """Many functions tend to bend least in the directions in which they change least."""
-    sphere, size = np.diag(1 / units), np.linalg.norm(jacobian * units)
+    sphere, size = np.diag(1 / units), largest(jacobian * units) * len(jacobian) ** 0.5
     if len(jacobian) < 2 * len(units) or not size:
         return sphere
     return triangle_of(np.vstack([jacobian.real, jacobian.imag, _SPHERE * size * sphere]))

@@ -1,17 +1,17 @@
 """Mehrotra's predictor-corrector method (1992) for
 
-    minimise  Σₖ tₖ + ½‖K·d + k‖²    subject to each row of some cones lying under its level tₖ.
+    minimise  Σₖ tₖ + ½‖K·d + k‖²    subject to each row lying under its level tₖ.
 
 Level 0 is fixed at 0, and holds the bounds. The others are free, so any d within the bounds is
 feasible. They are eliminated in closed form, which leaves a dense system of the order of d.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector, sums
+from minimaxipm._base.arrays import Indices, Matrix, Vector, sums
 from minimaxipm._engines.dense.cones import Cone
 from minimaxipm._linalg.normal import NormalEquations
 
@@ -20,88 +20,102 @@ _LEAST_ROOM = 1e-4  # that a step leaves to the boundary
 _LATE, _RESOLUTION = 1e-7, 1e-14  # of the first gap
 _FEW_LEVELS = 8
 _FARTHEST = 1e12
-# A barrier alone would push d far along any direction in which the objective is flat.
-_DRAG = 1.0
-
 
 # The error that will do, given the fall of the objective below its value at d = 0.
 Enough = Callable[[float], float]
 
 
 class Programme(NamedTuple):
-    """Levels 1 to `shared_count` - 1 have several rows each, and the later ones have one."""
+    """The rows are sorted by level. From level `shared_count` on, each has only one."""
 
-    cones: Sequence[Cone]
-    level_count: int
+    cone: Cone
+    gradients: Matrix
+    levels: Indices
     shared_count: int
     root: Matrix  # K
     root_offset: Vector  # k
 
 
-class _Direction(NamedTuple):
-    d: Vector
-    t: Vector
-    s: list[Matrix]
-    z: list[Matrix]
-
-
-class Solution(NamedTuple):
-    """The duals are left in the cones."""
+class _Point(NamedTuple):
+    """Or a direction."""
 
     d: Vector
-    error: float  # by about how much the objective may still fall
-    newton: "Newton"
-    steps: int
+    height: float  # the sum of the levels, above what they must be at d = 0
+    s: Matrix
+    z: Matrix
 
 
-def solve(programme: Programme, clearances: Vector, enough: Enough) -> Solution:
-    """From d = 0, with each level that far above its rows."""
-    cones, _, _, root, offset = programme
-    _begin(programme, clearances)
-    newton, count = Newton(programme), sum(cone.s.size for cone in cones)
-    d, height = np.zeros(root.shape[1]), float(clearances[1:].sum() - offset @ offset / 2)
-    bend, gap = offset, _product(cones)
-    first_gap, wanted, last = gap, 0.0, np.inf
-    # In the end rounding makes the dual residual grow as the gap falls, so the best point is kept.
-    best, kept = Solution(d, np.inf, newton, 0), []
-    for steps in range(1, _MOST_STEPS + 1):
-        if not newton.factorize(_DRAG * gap / count):
-            break
-        slope = bend @ root
-        affine = newton.direction(None, slope)
-        sigma = min(1.0, _product(cones, affine, *_lengths(cones, affine, 1.0)) / gap) ** 3
-        # A μ far below what is needed would only let rounding into the duals.
-        mu = max(sigma * gap, min(gap, 0.1 * wanted)) / count
-        aims = [cone.aim(mu, *pair) for cone, *pair in zip(cones, affine.s, affine.z, strict=True)]
-        step = newton.direction(aims, slope + _DRAG * mu * d)
-        primal, dual = _lengths(cones, step, 1 - min(0.01, max(mu * count / gap, _LEAST_ROOM)))
+class InteriorPoint:
+    def __init__(self, programme: Programme, clearances: Vector) -> None:
+        """From d = 0, with each level that far above its rows."""
+        self._programme, self.newton = programme, Newton(programme)
+        self.point = _start(programme, clearances)
+        self._first_gap = _gap(self.point.s, self.point.z)
+        self.steps = 0
+
+    def advance(self, enough: Enough) -> float:
+        """Goes on until the error is small enough, or stops falling. Returns it."""
+        _, _, _, _, root, offset = self._programme
+        here = best = self.point
+        gap, wanted, least, last = _gap(here.s, here.z), 0.0, np.inf, np.inf
+        while self.steps < _MOST_STEPS and here.d @ here.d < _FARTHEST**2:
+            if self.steps:
+                bend = root @ here.d + offset
+                fall = float(offset @ offset - bend @ bend) / 2 - here.height
+                wanted = max(enough(fall), _RESOLUTION * self._first_gap)
+            # In the end rounding makes the dual residual grow as the gap falls.
+            if gap <= max(wanted, _LATE * self._first_gap):
+                if (error := gap + self._dual_error(here)) < least:
+                    best, least = here, error
+                if error <= wanted or error > max(0.5 * last, 10 * gap):
+                    break
+                last = error
+            if (there := self._step(here, gap, min(gap, 0.1 * wanted))) is None:
+                break
+            here, gap = there, _gap(there.s, there.z)
+        self.point = best if least < np.inf else here
+        return least if least < np.inf else gap + self._dual_error(here)
+
+    def _step(self, here: _Point, gap: float, least_gap: float) -> _Point | None:
+        """The barrier has a term ½μ‖d‖², or it would push d far in any flat direction."""
+        (cone, _, _, _, root, offset), newton = self._programme, self.newton
+        d, height, s, z = here
+        self.steps += 1
+        if not newton.factorize(s, z, gap / s.size):
+            return None
+        slope = (root @ d + offset) @ root
+
+        affine = newton.direction(z, None, slope)
+        primal, dual = self._lengths(here, affine, 1.0)
+        sigma = min(1.0, _gap(s + primal * affine.s, z + dual * affine.z) / gap) ** 3
+        target = max(sigma * gap, least_gap)
+        mu = target / s.size
+
+        step = newton.direction(z, cone.aim(s, affine.s, affine.z, mu), slope + mu * d)
+        primal, dual = self._lengths(here, step, 1 - min(0.01, max(target / gap, _LEAST_ROOM)))
         if not primal * dual > 0:
-            break
+            return None
         if len(root):  # or the curvature would put back the dual residual that the step removes
             primal = dual = min(primal, dual)
+        return _Point(
+            d + primal * step.d,
+            height + primal * step.height,
+            s + primal * step.s,
+            z + dual * step.z,
+        )
 
-        d = d + primal * step.d
-        height += primal * float(step.t.sum())
-        for cone, ds, dz in zip(cones, step.s, step.z, strict=True):
-            cone.s, cone.z = cone.s + primal * ds, cone.z + dual * dz
-        bend, gap = root @ d + offset, _product(cones)
+    def _lengths(self, here: _Point, step: _Point, fraction: float) -> tuple[float, float]:
+        """Primal and dual. NaN if the step is not finite."""
+        cone = self._programme.cone
+        primal, dual = cone.speed(here.s, step.s), cone.speed(here.z, step.z)
+        return fraction / max(primal, fraction), fraction / max(dual, fraction)
 
-        wanted = max(enough(-height - float(bend @ bend) / 2), _RESOLUTION * first_gap)
-        if gap <= max(wanted, _LATE * first_gap):
-            error = gap + newton.dual_error(bend @ root, d)
-            if error < best.error:
-                best = Solution(d, error, newton, steps)
-                kept = [(cone.s, cone.z) for cone in cones]
-            if error <= wanted or (error > 0.5 * last and error > 10 * gap):
-                break
-            last = error
-        if d @ d > _FARTHEST**2:
-            break
-    if not kept:
-        return Solution(d, gap + newton.dual_error(bend @ root, d), newton, steps)
-    for cone, pair in zip(cones, kept, strict=True):
-        cone.s, cone.z = pair
-    return best._replace(steps=steps)
+    def _dual_error(self, here: _Point) -> float:
+        """What the dual residual can gain, over a step as long as d or as a unit of the basis."""
+        cone, gradients, _, _, root, offset = self._programme
+        pull = (cone.forces(here.z)[1].conj() @ gradients).real
+        residual = (root @ here.d + offset) @ root + pull
+        return float(np.sqrt(residual @ residual * (1 + here.d @ here.d)))
 
 
 class Newton:
@@ -112,153 +126,104 @@ class Newton:
     """
 
     def __init__(self, programme: Programme) -> None:
-        self._programme = programme
-        self._cones, count = programme.cones, programme.shared_count
-        self._curvature = programme.root.T @ programme.root
-        self._members = [
-            cone.levels[: cone.shared] == np.arange(count)[:, None]
-            if count <= _FEW_LEVELS
-            else None
-            for cone in self._cones
-        ]
-        self.rows: list[Matrix] = []  # the barrier's part of the matrix is the sum of their squares
+        self._programme, (_, gradients, levels, shared, root, _) = programme, programme
+        self._count, self._curvature = int(levels[-1]) + 1, root.T @ root
+        self._shared_rows = k = int(np.searchsorted(levels, shared))
+        is_few = shared <= _FEW_LEVELS
+        self._members = 1.0 * (levels[:k] == np.arange(shared)[:, None]) if is_few else None
+        # The barrier's part of the matrix is the sum of their squares.
+        self.rows: list[Matrix] = [gradients.real[:0]]
+        self._equations: NormalEquations | None = None
 
-    def factorize(self, drag: float) -> bool:
+    def factorize(self, s: Matrix, z: Matrix, shift: float) -> bool:
         """False if rounding has put a slack or a dual on the boundary."""
-        cones, count = self._cones, self._programme.shared_count
-        for cone in cones:
-            cone.weigh()
-        pivots = self._by_level([cone.own for cone in cones])
+        (cone, along, levels, shared, root, _), k = self._programme, self._shared_rows
+        own, coupling, stiffness, spread, heading, across = cone.weigh(s, z)
+        pivots = sums(levels, own, self._count)
         pivots[0] = np.inf
-
-        means, leftover = np.zeros((count, len(self._curvature))), np.zeros(count)
-        for cone, members in zip(cones, self._members, strict=True):
-            shared = slice(cone.shared)
-            levels = cone.levels[shared]
-            means += _totals(cone.coupling[shared], cone.along[shared], levels, members, count)
-            leftover += sums(levels, cone.spread[shared] / cone.stiffness[shared], count)
-        means /= pivots[:count, None]
-        rows = [np.sqrt(leftover)[:, None] * means]
-        for cone, members in zip(cones, self._members, strict=True):
-            k = cone.shared
-            if k:
-                tilts, levels = cone.coupling[:k] / cone.stiffness[:k], cone.levels[:k]
-                centred = (
-                    tilts[:, None] * means[levels]
-                    if members is None
-                    else (members * tilts).T @ means
-                )
-                centred -= cone.along[:k]
-                centred *= np.sqrt(cone.stiffness[:k])[:, None]
-                rows.append(centred)
-            if k < len(cone.levels):
-                rows.append(np.sqrt(cone.spread[k:] / cone.own[k:])[:, None] * cone.along[k:])
-            rows += cone.across
-        equations = NormalEquations(rows, self._programme.root, self._curvature, drag)
+        rows = []
+        if heading is not None and across is not None:
+            turned = heading.conj()[:, None] * along
+            along, rows = turned.real.copy(), [np.sqrt(across)[:, None] * turned.imag]
+        if k:
+            means, centred = self._centred(along[:k], coupling[:k], stiffness[:k], pivots[:shared])
+            leftover = sums(levels[:k], spread[:k] / stiffness[:k], shared)
+            centred *= np.sqrt(stiffness[:k])[:, None]
+            rows += [centred, np.sqrt(leftover)[:, None] * means]
+        if k < len(levels):
+            rows.append(np.sqrt(spread[k:] / own[k:])[:, None] * along[k:])
+        equations = NormalEquations(rows, root, self._curvature, shift)
         if equations.is_usable:
             self.rows, self._pivots, self._equations = rows, pivots, equations
-            self._couplings = [cone.heading * cone.coupling for cone in cones]
+            self._coupling = coupling if heading is None else heading * coupling
         return equations.is_usable
 
-    def direction(self, aims: list[Matrix] | None, gradient: Vector) -> _Direction:
+    def direction(self, z: Matrix, aims: Matrix | None, gradient: Vector) -> _Point:
         """With no aims, that of the predictor."""
-        cones = self._cones
-        d, t, ds = self._solve(aims, gradient, 1.0)
-        dz = [-cone.z - cone.weighted(each) for cone, each in zip(cones, ds, strict=True)]
-        for change, aim in zip(dz, aims or (), strict=False):
-            change += aim
-        return _Direction(d, t, ds, dz)
+        cone, gradients, levels = self._programme[:3]
+        d, t = self._solve(aims, gradient, 1.0)
+        dr = gradients @ d
+        t += sums(levels, (self._coupling.conj() * dr).real, self._count) / self._pivots
+        ds = cone.slack_changes(t[levels], dr)
+        dz = (-z if aims is None else aims - z) - cone.weighted(ds)
+        return _Point(d, float(t.sum()), ds, dz)
 
-    def correction(self, errors: Sequence[Vector]) -> Vector:
+    def correction(self, errors: Vector) -> Vector:
         """The change of d that best makes up for these errors in the rows' values."""
-        pairs = zip(self._cones, errors, strict=True)
-        aims = [cone.weighted(cone.slack_changes(0.0, -error)) for cone, error in pairs]
-        return self._solve(aims, 0.0, 0.0)[0]
+        cone, nothing = self._programme.cone, np.zeros(len(self._curvature))
+        if self._equations is None:
+            return nothing
+        aims = cone.weighted(cone.slack_changes(np.zeros(len(errors)), -errors))
+        return self._solve(aims, nothing, 0.0)[0]
 
-    def dual_error(self, slope: Vector, d: Vector) -> float:
-        """What the dual residual can gain, over a step as long as d or as a unit of the basis."""
-        residual = slope + self._pull([cone.forces(cone.z)[1] for cone in self._cones])
-        return float(np.sqrt(residual @ residual * (1 + d @ d)))
-
-    def _pull(self, forces: Sequence[Vector]) -> Vector:
-        """Of forces on the rows' values, on d."""
-        first, *rest = (
-            (force.conj() @ cone.gradients).real
-            for cone, force in zip(self._cones, forces, strict=True)
-        )
-        return sum(rest, first)
-
-    def _solve(
-        self, aims: list[Matrix] | None, gradient: Vector | float, weight: float
-    ) -> tuple[Vector, Vector, list[Matrix]]:
-        cones, couplings = self._cones, self._couplings
+    def _solve(self, aims: Matrix | None, gradient: Vector, weight: float) -> tuple[Vector, Vector]:
+        """The change of d, and that of the levels if d stayed."""
+        assert self._equations
+        cone, gradients, levels = self._programme[:3]
         if aims is None:
             t = -weight / self._pivots
-            forces = [-each * t[cone.levels] for cone, each in zip(cones, couplings, strict=True)]
+            relief = self._coupling * t[levels]
         else:
-            on_levels, on_values = zip(*map(lambda c, a: c.forces(a), cones, aims), strict=True)
-            t = (self._by_level(on_levels) - weight) / self._pivots
-            forces = [
-                force - each * t[cone.levels]
-                for cone, each, force in zip(cones, couplings, on_values, strict=True)
-            ]
-        d = self._equations.solve(-(gradient + self._pull(forces)))
-        changes = [cone.gradients @ d for cone in cones]
-        felt = [(each.conj() * dr).real for each, dr in zip(couplings, changes, strict=True)]
-        t = t + self._by_level(felt) / self._pivots
-        pairs = zip(cones, changes, strict=True)
-        return d, t, [cone.slack_changes(t[cone.levels], dr) for cone, dr in pairs]
+            on_levels, on_values = cone.forces(aims)
+            t = (sums(levels, on_levels, self._count) - weight) / self._pivots
+            relief = self._coupling * t[levels] - on_values
+        return self._equations.solve((relief.conj() @ gradients).real - gradient), t
 
-    def _by_level(self, values: Sequence[Vector]) -> Vector:
-        count = self._programme.level_count
-        first, *rest = (
-            sums(cone.levels, each, count) for cone, each in zip(self._cones, values, strict=True)
-        )
-        return sum(rest, first)
-
-
-def _totals(
-    weights: Vector, rows: Matrix, levels: Indices, members: Mask | None, count: int
-) -> Matrix:
-    """The weighted sum of the rows under each level. BLAS does it best where levels are few."""
-    if members is not None:
-        return (members * weights) @ rows
-    totals, starts = np.zeros((count, rows.shape[1])), np.flatnonzero(np.diff(levels, prepend=-1))
-    totals[levels[starts]] = np.add.reduceat(weights[:, None] * rows, starts)
-    return totals
+    def _centred(
+        self, rows: Matrix, coupling: Vector, stiffness: Vector, pivots: Vector
+    ) -> tuple[Matrix, Matrix]:
+        """Each level's mean row, and the rows less their share of it. BLAS suits few levels."""
+        if self._members is not None:
+            weights = self._members * coupling
+            means = weights @ rows / pivots[:, None]
+            shares = (weights / stiffness).T @ means
+        else:
+            levels = self._programme.levels[: len(rows)]
+            means, starts = (
+                np.zeros((len(pivots), rows.shape[1])),
+                np.flatnonzero(np.diff(levels, prepend=-1)),
+            )
+            means[levels[starts]] = np.add.reduceat(coupling[:, None] * rows, starts)
+            means /= pivots[:, None]
+            shares = (coupling / stiffness)[:, None] * means[levels]
+        shares -= rows
+        return means, shares
 
 
-def _begin(programme: Programme, clearances: Vector) -> None:
+def _start(programme: Programme, clearances: Vector) -> _Point:
     """Centred within each level, with duals that sum to 1. The bounds get the mean product."""
-    cones, count = programme.cones, programme.level_count
-    tops, totals = np.full(count, -np.inf), np.zeros(count)
-    for cone in cones:
-        np.maximum.at(tops, cone.levels, cone.heights().max(axis=0))
+    cone, gradients, levels = programme[:3]
+    tops = np.full(len(clearances), -np.inf)
+    np.maximum.at(tops, levels, cone.heights())
     heights = tops + np.maximum(clearances, 1e-15 * np.abs(tops))
     heights[0] = 0.0
-    for cone in cones:
-        cone.begin(heights[cone.levels])
-        totals += np.bincount(cone.levels, cone.forces(cone.z)[0], count)
-    products = 1.0 / totals
-    products[0] = products[1:].mean()
-    for cone in cones:
-        cone.z *= products[cone.levels]
-
-
-def _lengths(cones: Sequence[Cone], step: _Direction, fraction: float) -> tuple[float, float]:
-    """Primal and dual. NaN if the step is not finite."""
-    primal = max(cone.speed(cone.s, ds) for cone, ds in zip(cones, step.s, strict=True))
-    dual = max(cone.speed(cone.z, dz) for cone, dz in zip(cones, step.z, strict=True))
-    return fraction / max(primal, fraction), fraction / max(dual, fraction)
-
-
-def _product(
-    cones: Sequence[Cone], step: _Direction | None = None, primal: float = 0.0, dual: float = 0.0
-) -> float:
-    """sᵀz, here or after a step."""
-    if step is None:
-        return sum(float(np.vdot(cone.s, cone.z).real) for cone in cones)
-    return sum(
-        float(np.vdot(cone.s + primal * ds, cone.z + dual * dz).real)
-        for cone, ds, dz in zip(cones, step.s, step.z, strict=True)
+    s, z = cone.centre(heights[levels])
+    products = 1.0 / sums(levels, cone.forces(z)[0], len(tops))
+    products[0] = products[1:].sum() / (len(tops) - 1)
+    return _Point(
+        np.zeros(gradients.shape[1]), float(clearances[1:].sum()), s, z * products[levels]
     )
+
+
+def _gap(s: Matrix, z: Matrix) -> float:
+    return float(np.vdot(s, z).real)

@@ -10,8 +10,9 @@ from minimaxipm._engines.dense.interior import Enough
 from minimaxipm._model.dense import DenseProblem, Maxima, Multipliers, Sample
 
 # A group is screened once its Newton systems cost more than a few solves on a part of it.
-_MANY_FUNCTIONS = 1500
-_MANY_PER_VARIABLE = 40
+_MANY_FUNCTIONS = 2500
+_MANY_PER_VARIABLE = 100
+_ROUGH = 0.01  # accuracy that is enough to tell which functions are missing
 _BATCH_PER_VARIABLE = 8
 _LEAST_BATCH = 100
 
@@ -45,7 +46,6 @@ class Planner:
 
     def __init__(self, first: Sample) -> None:
         self._problem = problem = first.problem
-        self._is_complex = np.iscomplexobj(first.values)
         self._batch = max(_LEAST_BATCH, _BATCH_PER_VARIABLE * len(first.x))
         self._strictness, self._worth = _FIRST_STRICTNESS, 0.0
         self._use(_first_working_set(problem, len(first.x), self._batch))
@@ -89,21 +89,33 @@ class Planner:
     ) -> Plan:
         """Solve on the working set, scan all the linear models, and admit those that stand out."""
         maxima, steps = self._problem.maxima, 0
+
+        def roughly(fall: float) -> float:
+            return max(enough(fall), _ROUGH * min(abs(fall), abs(here.objective - fall)))
+
         while True:
             layout = self._layout
             model = ConicModel(layout, here, root, strictness * rates, region)
-            step, error, taken = model.solve(enough)
-            pieces, steps = maxima.pieces(here.values + here.jacobian @ step), steps + taken
-            if self._working is None:
-                break
-            depths = maxima.spread(layout.maxima.tops(pieces[layout.rows])) - pieces
-            if not self._admit(self._highest(depths, depths < 0)):
+            for accuracy in (enough,) if self._working is None else (roughly, enough):
+                step, error = model.solve(accuracy)
+                pieces = maxima.pieces(here.values + here.jacobian @ step)
+                if self._admit_those_above(pieces):
+                    break
+            steps += model.newton_steps
+            if self._layout is layout:
                 break
         bend = root @ step
         fall = here.objective - float(maxima.tops(pieces).sum() + bend @ bend / 2)
         violations = self._problem.sides.violations(here.excesses + here.normals @ step)
         y = model.multipliers()
         return Plan(model, step, y, fall, error, violations, rates, strictness, steps)
+
+    def _admit_those_above(self, pieces: Vector) -> bool:
+        if self._working is None:
+            return False
+        tops = self._layout.maxima.tops(pieces[self._layout.rows])
+        depths = self._problem.maxima.spread(tops) - pieces
+        return self._admit(self._highest(depths, depths < 0))
 
     def _highest(self, depths: Vector, is_wanted: Mask) -> Indices:
         """Two batches at most: the highest, and an even spread that reaches the lower peaks."""
@@ -125,7 +137,7 @@ class Planner:
         rows = slice(None) if working is None else np.flatnonzero(working)
         if working is not None:
             maxima = Maxima(maxima.groups[rows], maxima.absolute[rows])
-        self._layout = Layout(maxima, rows, self._is_complex)
+        self._layout = Layout(maxima, rows, self._problem.sides)
 
 
 def _first_working_set(problem: DenseProblem, n: int, batch: int) -> Mask | None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Mask, Matrix, Vector
+from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector
 from minimaxipm._linalg.normal import singular_axes
 
 _MOST_TRIES = 7
@@ -29,6 +29,22 @@ class _Central(NamedTuple):
     bends: Matrix
     steps: Vector
     noise: Vector  # the rounding in each value
+
+
+class _Shrinking(NamedTuple):
+    """The variables whose steps are about to be cut, and what is to be expected of them."""
+
+    places: Indices
+    next_rises: Vector  # in units of rounding
+    bends: Vector  # likewise
+    plain_bends: Vector
+
+    def roughness(self, rises: Matrix, bends: Matrix, weights: Vector, precision: float) -> float:
+        """Noise is a second difference that has not shrunk with the step, or a rise that is lost."""
+        rises, bends = rises[self.places], bends[self.places]
+        is_lost = ~(rises.any(axis=1) | bends.any(axis=1)) & (self.next_rises > _STRAIGHT)
+        is_noise = is_lost | (np.abs(bends) @ weights > 0.3 * self.plain_bends)
+        return float(self.bends[is_noise & (self.bends * precision < _ROUGHEST)].max(initial=0.0))
 
 
 class Slopes:
@@ -92,7 +108,8 @@ class Slopes:
         steps, weights = self._fitted(x, steps), self._weigh(here)
         shortest, longest = _SHORTEST * np.abs(x), _LONGEST * np.maximum(sizes, 1.0)
         rises, bends = np.zeros((2, len(movable), len(here)), dtype=here.dtype)
-        pending, was_bent = np.ones(len(movable), dtype=bool), np.zeros(len(movable))
+        pending, has_shrunk = np.ones(len(movable), dtype=bool), np.zeros(len(movable), dtype=bool)
+        before: _Shrinking | None = None
         for tries_left in reversed(range(_MOST_TRIES)):
             rises[pending], bends[pending] = self._parabolas(x, here, self._moves(steps)[pending])
             noise = self._noise(x, here, np.nan_to_num(rises / steps[movable, None]), steps)
@@ -101,19 +118,21 @@ class Slopes:
             better = steps.copy()
             better[movable] *= factors
             better = self._fitted(x, np.clip(better, shortest, np.maximum(longest, steps)))
-            pending = (is_long | is_faint) & (better != steps)[movable]
-
-            # A second difference that does not shrink with the step is noise.
-            is_noise = (bend > 0.3 * was_bent) | (rise + bend == 0)
-            roughness = was_bent[is_noise & (was_bent * self.precision < _ROUGHEST)].max(initial=0)
-            was_bent = np.where(pending & is_long, bend, 0.0)
-            if roughness > 1:
-                self.precision *= float(roughness)
+            pending = (is_long | (is_faint & ~has_shrunk)) & (better != steps)[movable]
+            if (
+                before
+                and (roughness := before.roughness(rises, bends, weights, self.precision)) > 1
+            ):
+                self.precision *= roughness
                 better = self._fitted(x, self.precision ** (1 / 3) * sizes)
-                pending[:], was_bent[:] = True, 0.0
+                pending[:], has_shrunk[:], is_long[:] = True, False, False
             if not (tries_left and pending.any()):
                 break
-            steps[movable[pending]] = better[movable[pending]]
+            shrinks = np.flatnonzero(pending & is_long)
+            before = _Shrinking(
+                shrinks, (rise * factors)[shrinks], bend[shrinks], np.abs(bends[shrinks]) @ weights
+            )
+            has_shrunk[shrinks], steps[movable[pending]] = True, better[movable[pending]]
         # At a kink, or at the 0 of a square, no step is short enough. That is soon left behind.
         better[movable[is_long]] = usual[movable[is_long]]
         self._steps, self.looks_straight = better, bool((bend < _STRAIGHT).all())
@@ -124,9 +143,10 @@ class Slopes:
         for _ in range(2):
             rises, bends, steps, noise = self._adapted(x, here)
             far_rises, far_bends = self._parabolas(x, here, self._moves(2 * steps))
-            fourth = np.nan_to_num(bends - far_bends / 4)
-            _, seen = _seen(rises, fourth, noise, self._weigh(here), self.precision)
-            roughness = float(np.median(seen))
+            # The median, since some rows may have a kink within the longer step.
+            fourth = np.abs(bends - far_bends / 4) / noise
+            fourth = fourth[(rises != 0) & np.isfinite(fourth) & (self._weigh(here) == 1)]
+            roughness = 2 * float(np.median(fourth)) if fourth.size else 0.0
             if roughness < _STRAIGHT or roughness * self.precision > _ROUGHEST:
                 break
             self.precision *= roughness
