@@ -10,6 +10,8 @@ import pytest
 from pyomo.core.expr import replace_expressions
 
 from minimaxipm import InputError
+from minimaxipm._evaluators.choice import evaluator_for
+from minimaxipm._nl.read import read_nl
 from minimaxipm.pyomo import maximum, minimum
 
 
@@ -148,6 +150,21 @@ def test_the_writer_hook_takes_every_kind_of_operand(model):
             expected = pyo.value(model.objective)
             results = pyo.SolverFactory("minimaxipm").solve(model, load_solutions=False)
             assert results.solution(0).objective["o0"]["Value"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("labels", [False, True])
+def test_long_affine_terms_are_written_exactly(tmp_path, labels):
+    model, rng = pyo.ConcreteModel(), np.random.default_rng(0)
+    model.x = x = pyo.Var(range(12), initialize=dict(enumerate(rng.normal(size=12))))
+    a, b = (sum(float(rng.normal()) * each for each in x.values()) for _ in range(2))
+    model.named = pyo.Expression(expr=b + 2)
+    terms = [a, -a, 3 * (a + 1 / 3), a + x[0] ** 2, a - a + x[1], sum(x.values()), -model.named]
+    model.rows = pyo.Constraint(range(7), rule=lambda _, i: maximum(terms[i], -1e9) <= 1e9)
+    model.write(str(tmp_path / "m.nl"), io_options={"symbolic_solver_labels": labels})
+
+    read = read_nl(tmp_path / "m.nl").model
+    values = evaluator_for(read, "numpy")[0].values(read.start)[:-1]
+    assert values == pytest.approx(list(map(pyo.value, terms)), rel=1e-14)
 
 
 def test_the_writer_evaluates_an_extremum_whose_variables_cancel(model):

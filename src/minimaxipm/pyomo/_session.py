@@ -34,6 +34,7 @@ _logger = logging.getLogger("minimaxipm.pyomo")
 _COMMON_OPTIONS = settings_of(None)
 # Presolve and scaling would leave some constraints with no dual, or with a wrong one.
 _AS_STATED = {"linear_presolve": False, "scale_model": False, "skip_trivial_constraints": False}
+_writer = NLWriter()  # it keeps nothing of a model
 _environment_lock = threading.RLock()
 
 
@@ -123,7 +124,7 @@ def _write(model: Any, writer_options: Mapping[str, Any]) -> tuple[bytes, NLWrit
     settings = {**writer_options, **_AS_STATED, "symbolic_solver_labels": False}
     stream = io.StringIO()
     with marks_inherited_by(model):
-        written = NLWriter().write(model, stream, **settings)
+        written = _writer.write(model, stream, **settings)
     text = stream.getvalue().encode()
     if not written.variables:  # the writer counts the gaps between the columns as -1
         text = text.replace(b"\nk-1", b"\nk0")
