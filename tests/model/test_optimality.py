@@ -8,7 +8,6 @@ from minimaxipm._evaluators.batched import BatchedEvaluator
 from minimaxipm._model.optimality import (
     gradient_jumps,
     is_limited_by_rounding,
-    is_running_away,
     residuals,
 )
 from minimaxipm._model.problem import Bounds, Nlp
@@ -54,9 +53,11 @@ def test_many_small_gaps_add_up():
     assert not residuals(point, np.full(1000, -1e-3)).within(1e-8)
 
 
-def test_a_variable_in_tiny_units_excuses_no_other():
-    point = point_of([0, 1e-3], 1e9 * x + y**2, lower=[0, -9])
-    assert not residuals(point, np.zeros(0)).within(1e-8)
+def test_a_variable_in_tiny_units_excuses_no_other(tmp_path):
+    path = nl_file(tmp_path / "m.nl", 2, 1e9 * x + y**2, lower=[0, -9], start=[0, 1e-3])
+    result = solve_nl(path, warm_start=True)
+    assert result.success
+    assert result.fun < 1e-15
 
 
 def test_an_undefined_point_is_within_no_tolerance():
@@ -65,11 +66,6 @@ def test_an_undefined_point_is_within_no_tolerance():
 
 def test_no_tolerance_is_loose_enough_for_a_violation_that_clients_would_not_accept():
     assert not on_a_disc([-1.00001, -1.00001], 0.5).within(0.5)
-
-
-def test_a_slope_that_is_small_only_far_out():
-    assert is_running_away(point_of([1e12], -log(x)), np.zeros(0))
-    assert not is_running_away(point_of([1e12], (x / 1e12 - 1) ** 2), np.zeros(0))
 
 
 @pytest.mark.parametrize(("offset", "expected"), [(2e-16, True), (1e-12, False)])
@@ -94,4 +90,5 @@ def test_no_engine_takes_other_units_for_an_optimum(tmp_path, engine, unit):
     """The three planes meet at the origin, and their slopes surround it."""
     planes = maximum(*(unit * (3 + plane) for plane in (x + 2 * y, y - 3 * x, x - 2 * y)))
     result = solve_nl(nl_file(tmp_path / "m.nl", 2, planes, start=[4, 1]), engine=engine)
-    assert result.status.code >= 200 or result.fun / unit == pytest.approx(3, rel=1e-4)
+    assert result.success, result.message
+    assert result.fun / unit == pytest.approx(3, rel=1e-7)

@@ -96,6 +96,12 @@ class Sparse:
     def absolute(self) -> Sparse:
         return Sparse(self.pattern, np.abs(self.values))
 
+    def finite(self) -> Sparse:
+        """With 0 for each entry that is not finite."""
+        if np.isfinite(self.values).all():
+            return self
+        return Sparse(self.pattern, np.nan_to_num(self.values, posinf=0, neginf=0))
+
     def times(self, vector: Vector) -> Vector:
         """A·vector."""
         pattern = self.pattern

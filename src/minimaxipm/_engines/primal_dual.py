@@ -25,6 +25,7 @@ class _Unknowns(NamedTuple):
     gaps: Vector
     duals: Vector
     equality_duals: Vector
+    give: Vector | float = 0.0  # by which the inequalities are eased
 
 
 class PrimalDual(_Unknowns):
@@ -45,7 +46,7 @@ class PrimalDual(_Unknowns):
     @cached_property
     def primal_residual(self) -> Vector:
         residual = self.point.constraints.copy()
-        residual[: self.slack_count] += self.gaps[: self.slack_count]
+        residual[: self.slack_count] += self.gaps[: self.slack_count] - self.give
         return residual
 
     @property

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from minimaxipm._base.arrays import Vector
+from minimaxipm._engines.local_model import Surveyor
 from minimaxipm._model.problem import Point, Problem, Start
 from minimaxipm._options import Options
 
@@ -14,8 +15,8 @@ class Iterate(NamedTuple):
     point: Point
     multipliers: Vector  # one for each row; those of the bounds follow from them
     details: Mapping[str, float | str]  # the engine's columns in the log, the same every time
-    # Asked only where the first-order conditions hold. If true, the engine must move on.
-    is_saddle: Callable[[], bool] = bool
+    surveyor: Surveyor | None = None  # the engine's own, if it can share its Newton system
+    seeks_a_minimum: bool = True  # if any stationary point will do, the solve ends at a saddle
 
 
 class Breakdown(Exception):
@@ -37,5 +38,5 @@ class Engine(NamedTuple):
     iterates: Callable[[Problem, Start, Any, Callable[[str], None]], Iterator[Iterate]]
     options: type[Options]
     wants_scaling: bool = False
-    wants_interior: bool = False  # inequalities eased by a tenth of the tolerance
+    can_retry: bool = False  # has a safer path, for `Start.is_retry`
     takes_curved_levels: bool = False

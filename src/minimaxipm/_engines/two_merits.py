@@ -19,6 +19,7 @@ from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.armijo import backtrack
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
 from minimaxipm._engines.protocol import Breakdown, Iterate
+from minimaxipm._model.optimality import allowed_gap_at
 from minimaxipm._model.problem import Start
 from minimaxipm._options import FRACTION, NON_NEGATIVE, POSITIVE, Interval, Options, option
 
@@ -154,14 +155,13 @@ class BarrierParameter:
         self._options = options
         self._fast_rate = fast_rate
         self._box_share = box_share
-        self._floor = _LEAST_GAP * options.tol / max(1, len(w.gaps))
         is_derived = options.warm_start or not options.mu_init
         self._begin(w.mean_complementarity if is_derived else options.mu_init, w, 0)
 
     def falls(self, w: PrimalDual, k: int) -> bool:
         """Reduces μ if the inner iterations are over at w, and tells whether it did."""
         options, mu = self._options, self.mu
-        if mu <= self._floor:
+        if mu <= self._floor(w):
             return False
         distance = self._residual(w, mu) / (options.mu_tolerance * mu)
         has_converged = distance <= 1 and squared_violation(w) <= options.switch_threshold
@@ -173,9 +173,14 @@ class BarrierParameter:
         return True
 
     def _begin(self, mu: float, w: PrimalDual, k: int) -> None:
-        self.mu = max(self._floor, mu)
+        self.mu = max(self._floor(w), mu)
         self.box = DualBox.around(w.gaps * w.duals, self.mu, self._box_share, self._options)
         self._began = k
+
+    def _floor(self, w: PrimalDual) -> float:
+        tol = self._options.tol
+        allowed = allowed_gap_at(self._system.problem, w.point, w.multipliers, tol)
+        return _LEAST_GAP * min(tol, allowed) / max(1, len(w.gaps))
 
     def _residual(self, w: PrimalDual, mu: float) -> float:
         return math.sqrt(2 * residual_merit(self._system, w, mu))

@@ -1,11 +1,13 @@
 """Accurate solutions of Newton systems, shifted where need be to have the inertia of a minimum."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector, largest
+from minimaxipm._base.arrays import Indices, Vector, largest
 from minimaxipm._base.sparse import Pattern
+from minimaxipm._linalg.basis import RebasedKkt, nearly_dependent_columns
 from minimaxipm._linalg.condensing import Condensing
 from minimaxipm._linalg.factorizations import Feral, Inertia
 from minimaxipm._linalg.kkt import CondensedKkt, KktMatrix
@@ -51,11 +53,28 @@ class KktSolver:
         self._corrects_inertia, self._shifted_in_a_row = False, 0
         self.shift = 0.0  # δ_w of the present factors
         self.shifted: Vector | float = 1.0
-        self._use(Condensing.where_it_pays(jacobian, inequality_count), factorization)
+        self._inequality_count, self._first_choice = inequality_count, factorization
+        self._rebased: Indices | None = None  # the columns that get a better basis
+        self._factorizations = 0
+
+    @cached_property
+    def _kkt(self) -> CondensedKkt | RebasedKkt:
+        """Made when the first matrix is known."""
+        condensing = Condensing.where_it_pays(self._patterns[1], self._inequality_count)
+        self._use(condensing, self._first_choice)
+        return self._kkt
+
+    def _take(self, matrix: KktMatrix) -> None:
+        self._given = self._matrix = matrix
+        if self._rebased is None and self._factorizations % 20 == 0:
+            self._rebased = nearly_dependent_columns(matrix.jacobian)
+            if self._rebased is not None:
+                vars(self).pop("_kkt", None)
+        self._factorizations += 1
 
     def factorize(self, matrix: KktMatrix) -> Inertia:
         """The matrix as it is."""
-        self._given = self._matrix = matrix
+        self._take(matrix)
         self._corrects_inertia, self.shift = False, 0.0
         return self._kkt.factorize(matrix)
 
@@ -65,7 +84,8 @@ class KktSolver:
         """With H + δ_w·I for H, and -δ_c·I under dependent equalities, so that the inertia is
         (n, m, 0): Algorithm IC of Wächter and Biegler (2006). `shifted` is the diagonal of I.
         """
-        self._given, self._corrects_inertia, self.shifted = matrix, True, shifted
+        self._take(matrix)
+        self._corrects_inertia, self.shifted = True, shifted
         # Without pivots the equalities are slightly loose, which can show curvature that they bar.
         is_suspect = self._shifted_in_a_row >= _SUSPECT_RUN and not matrix.dual.all()
         if is_suspect and self._is_automatic and not self._kkt.factorization.pivots:
@@ -152,11 +172,16 @@ class KktSolver:
 
     def _use(self, condensing: Condensing, factorization: str) -> None:
         self._condensing = condensing
-        self._kkt = CondensedKkt(*self._patterns, condensing, factorization)
+        if self._rebased is None:
+            self._kkt = CondensedKkt(*self._patterns, condensing, factorization)
+        else:
+            eliminable = self._inequality_count if condensing.rows.any() else 0
+            self._kkt = RebasedKkt(*self._patterns, self._rebased, eliminable, factorization)
         self._note(
             f"Newton system of order {self._kkt.order} by {self._kkt.factorization.name}: "
             f"{np.count_nonzero(condensing.rows)} rows eliminated, "
             f"over {np.count_nonzero(condensing.dense_columns)} dense columns"
+            + ("" if self._rebased is None else ", in an orthogonal basis")
         )
 
 

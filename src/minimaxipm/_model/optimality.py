@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector, irregular, largest, sums
-from minimaxipm._model.problem import Bounds, Point
+from minimaxipm._base.arrays import Vector, irregular, largest
+from minimaxipm._model.problem import Bounds, Point, Problem
 
 # Clients take any code below 200 as solved, so no tolerance is ever looser than these.
 LOOSEST_VIOLATION = 1e-6
@@ -17,9 +17,8 @@ _ZERO = 1e-20
 
 # The duality gap is a sum over all rows and variables, and is allowed this much more than each.
 _GAP_ALLOWANCE = 10.0
-# With exact Newton steps, relative slopes vanish at a minimum long before this matters.
-_RUNAWAY_SLOPE = 1e-4
-_MOST_BORROWED = 100.0
+_MOST_CANCELLED = 100.0
+_NEGLIGIBLE = 1e-10
 _LAST_DIGITS = 4e-15
 _HAIR = 1e-6
 _LEAST_JUMP = 1e-3
@@ -52,6 +51,18 @@ def allowed_gap(objective: float, terms: float, first_size: float, tol: float) -
     return max(min(tol, LOOSEST_RESIDUAL) * abs(objective), ROUNDING * terms, floor)
 
 
+def allowed_gap_at(problem: Problem, point: Point, multipliers: Vector, tol: float) -> float:
+    """In the problem's own units."""
+    scale, terms = problem.objective_scale, objective_terms(problem, point, multipliers)
+    return scale * allowed_gap(point.objective / scale, terms / scale, problem.first_size, tol)
+
+
+def objective_terms(problem: Problem, point: Point, multipliers: Vector) -> float:
+    """The size of what is summed to make the objective, also through the rows that hold it."""
+    of_rows = np.abs(multipliers) @ (point.row_terms + problem.constants)
+    return abs(point.objective) + float(np.abs(point.gradient) @ np.abs(point.x) + of_rows)
+
+
 def residuals(point: Point, multipliers: Vector) -> Residuals:
     """The bounds get the multipliers that suit them best: what is left of ∇L, where its sign fits.
 
@@ -64,41 +75,78 @@ def residuals(point: Point, multipliers: Vector) -> Residuals:
         multipliers = np.where(has_no_side, 0.0, multipliers)
     gap = float(np.abs(multipliers) @ np.where(np.isinf(distances), 0.0, distances))
 
-    slope, scales = point.lagrangian_gradient(multipliers), _scales(point, multipliers)
+    slope, scale = point.lagrangian_gradient(multipliers), _scale(point, multipliers)
+    if isinstance(nlp, Problem):
+        # Huge multipliers that cancel on dependent rows must not excuse the objective's slope.
+        scale = min(scale, _MOST_CANCELLED * max(1.0, largest(point.gradient)))
     distances, shares = _distances(-slope, point.x, nlp.bounds)
-    errors = np.abs(slope) / scales
+    errors = np.abs(slope) / scale
     # Away from its bound, what is left of ∇L is an error and no multiplier.
     gap += float(np.abs(slope) @ np.where(shares < np.minimum(errors, 1.0), distances, 0.0))
     return Residuals(
         violation(point),
         largest(errors * shares),
-        max(row_error / min(size, float(scales.max(initial=1.0))), gap / (_GAP_ALLOWANCE * size)),
+        max(row_error / min(size, scale), gap / (_GAP_ALLOWANCE * size)),
     )
 
 
 def violation(point: Point) -> float:
-    """The largest excess over a bound, relative to max(1, |bound|)."""
+    """The largest excess over a bound, relative to max(1, |bound|).
+
+    On the user's model, the last digits of a row's terms do not count.
+    """
     nlp = point.nlp
     values = np.concatenate([point.constraints, point.x])
     nearest = np.concatenate([nlp.row_bounds.clip(point.constraints), nlp.bounds.clip(point.x)])
-    return largest((values - nearest) / np.maximum(1.0, np.abs(nearest)))
+    excess, sizes = np.abs(values - nearest), np.maximum(1.0, np.abs(nearest))
+    if largest(excess / sizes) > _NEGLIGIBLE and not isinstance(nlp, Problem):
+        excess[: nlp.m][
+            excess[: nlp.m] <= 2 * ROUNDING * np.nan_to_num(point.row_terms, posinf=0)
+        ] = 0.0
+    return largest(excess / sizes)
 
 
-def is_running_away(point: Point, multipliers: Vector) -> bool:
-    """Whether ∇L is small only because x is large, as for -log x, which has no minimum."""
+def slack_gap(point: Point, multipliers: Vector, allowed: float) -> float:
+    """By how much the objective would change if every side with a multiplier were just met.
+
+    A bound counts only if it is so near that this is within `allowed`. The point is a `Problem`'s.
+    """
     slope = point.lagrangian_gradient(multipliers)
-    lower, upper = point.nlp.bounds
-    room = np.minimum(np.where(slope > 0, point.x - lower, upper - point.x), np.abs(point.x))
-    size = max(1.0, abs(point.objective), largest(multipliers * point.constraints))
-    return largest(slope * room) > _RUNAWAY_SLOPE * size
+    distances, _ = _distances(-slope, point.x, point.nlp.bounds)
+    products = np.abs(slope) * distances
+    of_rows = np.abs(multipliers) @ np.abs(point.constraints)
+    return float(of_rows + products[(products <= allowed) & (distances < 1e-2)].sum())
 
 
-def is_limited_by_rounding(point: Point, multipliers: Vector, tol: float) -> bool:
+def gradient_terms(point: Point, multipliers: Vector) -> Vector:
+    """The size of what is summed in each entry of ∇L."""
+    return np.abs(point.gradient) + point.jacobian.absolute().transposed_times(np.abs(multipliers))
+
+
+def objective_noise(point: Point, multipliers: Vector) -> float:
+    """The rounding in the Lagrangian as measured, which shows terms that cancel within a row.
+
+    Fourth differences over very short steps leave nothing else (Moré and Wild 2011).
+    """
+    nlp = point.nlp
+    step = (1e-8 * np.abs(point.x) + 1e-12) * irregular(nlp.n)
+    step = (nlp.bounds.clip(point.x + 6 * step) - point.x) / 6
+    nearby = [nlp.at(nlp.bounds.clip(point.x + count * step)) for count in range(7)]
+    values = np.array([np.append(there.constraints, there.objective) for there in nearby])
+    # The median, since a kink or a jump shows in few of the differences.
+    noise = np.median(np.abs(np.diff(values, 4, axis=0)), axis=0) @ np.abs(
+        np.append(multipliers, 1)
+    )
+    return float(noise) / 2 if np.isfinite(noise) else 0.0
+
+
+def is_limited_by_rounding(
+    point: Point, multipliers: Vector, tol: float, units: Vector | float = 0.0
+) -> bool:
     """Whether each residual above `tol` is less than the last digits of x can cause."""
     here = np.array(residuals(point, multipliers))
-    nearby = np.array(
-        [residuals(there, multipliers) for there in _around(point, _LAST_DIGITS * point.x)]
-    )
+    radii = _LAST_DIGITS * np.maximum(np.abs(point.x), np.abs(units))
+    nearby = np.array([residuals(there, multipliers) for there in _around(point, radii)])
     return bool(((here <= tol) | (2 * here <= nearby.max(axis=0))).all())
 
 
@@ -107,7 +155,7 @@ def gradient_jumps(point: Point, multipliers: Vector) -> bool:
     here = point.lagrangian_gradient(multipliers)
     nearby = _around(point, _HAIR * np.maximum(1.0, np.abs(point.x)))
     jump = np.max([largest(there.lagrangian_gradient(multipliers) - here) for there in nearby])
-    return not jump <= _LEAST_JUMP * _scales(point, multipliers).max()
+    return not jump <= _LEAST_JUMP * _scale(point, multipliers)
 
 
 def bound_multipliers(point: Point, multipliers: Vector) -> tuple[Vector, Vector]:
@@ -126,19 +174,11 @@ def _around(point: Point, radii: Vector) -> Iterator[Point]:
     return (nlp.at(nlp.bounds.clip(point.x + step)) for step in (*steps, *-steps))
 
 
-def _scales(point: Point, multipliers: Vector) -> Vector:
-    """The size of the terms that are summed in each entry of ∇L, or 1 if that is more.
-
-    None exceeds the largest single term. An entry may borrow only so much size from the others,
-    or a variable in tiny units would excuse them all.
-    """
-    pattern, slopes = point.jacobian.pattern, np.abs(point.gradient)
-    terms = np.repeat(multipliers, pattern.row_counts)
+def _scale(point: Point, multipliers: Vector) -> float:
+    """The largest of the terms that are summed in ∇L, or 1 if that is more."""
+    terms = np.repeat(multipliers, point.jacobian.pattern.row_counts)
     terms *= point.jacobian.values
-    ceiling = max(1.0, slopes.max(initial=0.0), np.abs(terms, out=terms).max(initial=0.0))
-    if ceiling <= _MOST_BORROWED:
-        return np.full(len(slopes), ceiling)
-    return np.clip(slopes + sums(pattern.columns, terms, len(slopes)), _MOST_BORROWED, ceiling)
+    return max(1.0, largest(point.gradient), terms.max(initial=0.0), -terms.min(initial=0.0))
 
 
 def _distances(multipliers: Vector, values: Vector, bounds: Bounds) -> tuple[Vector, Vector]:

@@ -45,10 +45,16 @@ class Nlp:
         self.fixed = bounds.lower == bounds.upper
         self.n = len(bounds.lower)
         self.m = len(row_bounds.lower)
-        rows = evaluator.jacobian_pattern
+
+    @cached_property
+    def jacobian_pattern(self) -> Pattern:
+        rows = self.evaluator.jacobian_pattern
         end = rows.row_starts[self.m]
-        self.jacobian_pattern = Pattern((self.m, self.n), rows.rows[:end], rows.columns[:end])
-        self.gradient_columns = rows.columns[end:]
+        return Pattern((self.m, self.n), rows.rows[:end], rows.columns[:end])
+
+    @cached_property
+    def gradient_columns(self) -> Indices:
+        return self.evaluator.jacobian_pattern.columns[self.jacobian_pattern.size :]
 
     def within(self, bounds: Bounds) -> Nlp:
         return Nlp(self.evaluator, bounds, self.row_bounds, self.sense)
@@ -77,6 +83,10 @@ class _Derivatives:
         gradient[nlp.gradient_columns] = nlp.sense * entries[end:]
         return gradient, Sparse(nlp.jacobian_pattern, entries[:end])
 
+    @cached_property
+    def row_terms(self) -> Vector:
+        return self.first[1].absolute().times(np.abs(self._x))
+
     def second(self, multipliers: Vector) -> Sparse:
         evaluator = self._nlp.evaluator
         assert evaluator.hessian_pattern is not None
@@ -100,6 +110,11 @@ class Point(NamedTuple):
     @property
     def jacobian(self) -> Sparse:
         return self.derivatives.first[1]
+
+    @property
+    def row_terms(self) -> Vector:
+        """Σⱼ|Jᵢⱼxⱼ| for each row: the size of what it sums, to which its rounding is relative."""
+        return self.derivatives.row_terms
 
     def lagrangian_gradient(self, multipliers: Vector) -> Vector:
         return self.gradient + self.jacobian.transposed_times(multipliers)
@@ -178,6 +193,7 @@ class Problem(Nlp):
         inequality_count: int,
         levels: Levels,
         objective_scale: float = 1.0,
+        constants: Vector | float = 0.0,
     ) -> None:
         m = evaluator.jacobian_pattern.shape[0] - 1
         row_lower = np.where(np.arange(m) < inequality_count, -np.inf, 0.0)
@@ -185,6 +201,8 @@ class Problem(Nlp):
         self.inequality_count = inequality_count
         self.levels = levels
         self.objective_scale = objective_scale  # f over the user's objective
+        self.constants = constants  # the size of the bound that was taken off each row
+        self.first_size = 1.0  # of the user's objective, at the start of the solve
 
     def functions(self, point: Point) -> Vector:
         """Each fⱼ(x)."""
@@ -215,3 +233,5 @@ class Start(NamedTuple):
 
     x: Vector
     multipliers: Vector | None = None
+    leeway: float = np.inf  # by how much the objective may rise before it falls
+    is_retry: bool = False  # an earlier run ended at x short of a minimum: take a safer path

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._base.arrays import largest
+from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._model.optimality import LOOSEST_VIOLATION
 from minimaxipm._model.problem import Point, Problem
 
@@ -10,35 +10,56 @@ _HUGE = 1e20
 _FAR = 1e15  # where a double loses its last fractional digit
 _MOST_FAR_ITERATES = 3  # a minimum out there would be found by then
 _ROUNDING = 1e-10
+_MOST_DOUBLINGS = 100
 
 
 class RunOffWatch:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    """Measures in the units of the first problem that it is shown, since later ones grow with x."""
+
+    def __init__(self) -> None:
+        self._first: tuple[Vector, float] | None = None  # the units, and the objective's scale
         self._first_size, self._far_iterates = 0.0, 0
         self._landmark: tuple[float, float] | None = None  # from before x grew large
+        self._previous: Point | None = None
 
-    def has_run_off(self, point: Point) -> bool:
-        """On a side with no bound: hugely low, or hugely far out and still falling."""
-        problem = self._problem
+    def has_run_off(self, problem: Problem, units: Vector, point: Point) -> bool:
+        """Hugely far out and still falling, or hugely low with nothing ahead to stop the fall."""
+        first_units, first_scale = self._first = self._first or (units, problem.objective_scale)
+        objective = point.objective * (first_scale / problem.objective_scale)
         is_free = np.isinf(np.where(point.x > 0, problem.bounds.upper, problem.bounds.lower))
         is_free[problem.levels.variables] = False
-        distance = largest(point.x[is_free])
-        self._first_size = self._first_size or max(1, problem.objective_scale, abs(point.objective))
+        distance = largest((point.x * (units / first_units))[is_free])
+        self._first_size = self._first_size or max(1.0, abs(objective))
         if self._landmark is None or distance <= _FAR**0.5:
-            self._landmark = point.objective, distance
+            self._landmark = objective, distance
 
         objective_then, distance_then = self._landmark
         is_far = distance > max(_FAR, 1e6 * distance_then)
-        is_falling = point.objective < objective_then - 1
+        is_falling = objective < objective_then - 1
         self._far_iterates = self._far_iterates + 1 if is_far and is_falling else 0
-        is_low = point.objective < -_HUGE * self._first_size and distance > 0
-        stays_far = self._far_iterates > _MOST_FAR_ITERATES
-        return (is_low or stays_far) and _is_feasible_for_its_size(point)
+        previous, self._previous = self._previous, point
+        if self._far_iterates > _MOST_FAR_ITERATES:
+            return _is_feasible_for_its_size(point)
+        if objective > -_HUGE * self._first_size or not previous or previous.nlp is not problem:
+            return False
+        return _falls_for_ever(problem, point, np.where(is_free, point.x - previous.x, 0.0))
+
+
+def _falls_for_ever(problem: Problem, point: Point, step: Vector) -> bool:
+    """Whether ever longer steps stay feasible and go down, until the objective overflows."""
+    for _ in range(_MOST_DOUBLINGS):
+        if not _is_feasible_for_its_size(point):
+            return False
+        ahead = problem.with_levels(problem.at(problem.bounds.clip(point.x + step)), 0.0)
+        if not np.isfinite(ahead.objective):
+            return ahead.objective == -np.inf or point.objective < -(_HUGE**5)
+        if not ahead.objective < point.objective:
+            return False
+        point, step = ahead, 2 * step
+    return True
 
 
 def _is_feasible_for_its_size(point: Point) -> bool:
     """Far out, rounding in the terms of a row is all that can be asked."""
-    sizes = point.jacobian.absolute().times(np.abs(point.x))
     excess = np.abs(point.constraints - point.nlp.row_bounds.clip(point.constraints))
-    return bool((excess <= np.maximum(LOOSEST_VIOLATION, _ROUNDING * sizes)).all())
+    return bool((excess <= np.maximum(LOOSEST_VIOLATION, _ROUNDING * point.row_terms)).all())

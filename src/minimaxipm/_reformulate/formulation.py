@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Mask, Vector, sums
+from minimaxipm._base.arrays import Indices, Mask, Vector, largest, sums
 from minimaxipm._evaluators.selected import SelectedEvaluator, Selection
+from minimaxipm._model.optimality import ROUNDING
 from minimaxipm._model.problem import Bounds, Levels, Nlp, Point, Problem, Start
 from minimaxipm._reformulate.levels import Epigraph
 from minimaxipm._reformulate.scaling import Scaling
 
+_MOST_EMPHASIS = 1e6  # of a violation that is larger in the user's units
 # A function this close to its level, relative to the level, is active whatever its weight.
-_ACTIVE_GAP = 1e-7
+_ACTIVE_DEPTH = 1e-8
+_DEEPEST = 1e-4  # and one that is further is not
 
 
 class Functions(NamedTuple):
@@ -31,20 +34,17 @@ class Formulation:
     """Fixed variables and free rows go, a range becomes two rows, and a maximin is mirrored.
 
     A level's bound on the side of its functions becomes one more function, a constant. The caller
-    must have removed any bound on its other side. Other inequalities are eased by `give`, so that
-    two with nothing between them still have an interior.
+    must have removed any bound on its other side.
     """
 
-    def __init__(
-        self, nlp: Nlp, epigraph: Epigraph, fixed: Vector, scaling: Scaling, give: float
-    ) -> None:
-        self._nlp = nlp
+    def __init__(self, nlp: Nlp, epigraph: Epigraph, fixed: Vector, scaling: Scaling) -> None:
+        self.nlp, self.scaling = nlp, scaling
         units = scaling.units.copy()
         units[epigraph.variables] *= epigraph.directions
         columns = np.flatnonzero(~nlp.fixed)
 
         functions, level_of_function = _function_rows(nlp, epigraph, units)
-        *inequalities, equalities = _constraint_rows(nlp, epigraph, scaling.rows, give)
+        *inequalities, equalities = _constraint_rows(nlp, epigraph, scaling.rows)
         objective = np.array([nlp.m]), np.array([nlp.sense * scaling.objective]), np.zeros(1)
         blocks = zip(functions, *inequalities, equalities, objective, strict=True)
         rows, factors, shifts = (np.concatenate(block) for block in blocks)
@@ -64,49 +64,85 @@ class Formulation:
             len(rows) - 1 - len(equalities[0]),
             levels,
             scaling.objective,
+            np.abs(factors * shifts)[:-1],
         )
+        self.units = units[columns]
+        self._last_original: tuple[Point, Point] | None = None
+        to_user = 1.0 / np.abs(factors) / np.maximum(1.0, np.abs(shifts))
+        self._violation_weights = np.clip(to_user, 1.0, _MOST_EMPHASIS)[:-1]
+
+    def violation(self, point: Point) -> float:
+        """The larger of that in these units and that in the user's, as far as rounding allows."""
+        excess = point.constraints - self.problem.row_bounds.clip(point.constraints)
+        return largest(self._violation_weights * excess)
 
     def start(self, given: Start) -> Start:
         selection, problem = self._selection, self.problem
         x = given.x[selection.columns] / selection.units
+        leeway = problem.objective_scale * given.leeway
         if given.multipliers is None:
-            return Start(x)
-        known = np.concatenate([given.multipliers, np.full(1 + self._nlp.n, np.nan)])
+            return Start(x, None, leeway, given.is_retry)
+        known = np.concatenate([given.multipliers, np.full(1 + self.nlp.n, np.nan)])
         multipliers = problem.objective_scale * (known[selection.rows] / selection.factors)[:-1]
         # Of the two sides of a range, the one with the wrong sign is the inactive one.
         one_sided = multipliers[: problem.inequality_count]
         one_sided[one_sided < 0] = 0.0
-        return Start(x, multipliers)
+        return Start(x, multipliers, leeway)
 
     def original_x(self, x: Vector) -> Vector:
-        return self._nlp.bounds.clip(self._selection.source_point(x))
+        return self.nlp.bounds.clip(self._selection.source_point(x))
+
+    def original_point(self, point: Point) -> Point:
+        """The last one is kept, since the verdict and then the result both ask for it."""
+        if self._last_original is None or self._last_original[0] is not point:
+            self._last_original = point, self.nlp.at(self.original_x(point.x))
+        return self._last_original[1]
 
     def original_objective(self, point: Point) -> float:
-        return self._nlp.sense * point.objective / self.problem.objective_scale
+        return self.nlp.sense * point.objective / self.problem.objective_scale
 
     def original_multipliers(self, multipliers: Vector) -> Vector:
-        selection, m = self._selection, self._nlp.m
+        selection, m = self._selection, self.nlp.m
         scaled = sums(selection.rows[:-1], selection.factors[:-1] * multipliers, m)
         return scaled[:m] / self.problem.objective_scale
 
-    def functions(self, point: Point, multipliers: Vector) -> Functions:
+    def functions(self, point: Point, multipliers: Vector, gap: float) -> Functions:
         """`point` has its levels on their largest functions."""
         problem, selection = self.problem, self._selection
         levels = problem.levels
         variables = levels.variables[levels.of_function]
         units, weights = selection.units[variables], multipliers[: levels.function_count]
-        size = np.maximum(np.abs(point.x[variables]), np.minimum(1.0, 1.0 / np.abs(units)))
-        gaps = -point.constraints[: levels.function_count] / size
-        shares = weights / levels.spread(levels.totals(weights))
-
         rows = selection.rows[: levels.function_count]
-        order = np.argsort(rows, kind="stable")[: np.count_nonzero(rows < self._nlp.m)]
+        order = np.argsort(rows, kind="stable")[: np.count_nonzero(rows < self.nlp.m)]
         return Functions(
             rows[order],
             (units * problem.functions(point))[order],
             (weights / np.abs(units) / problem.objective_scale)[order],
-            ((gaps <= _ACTIVE_GAP) | (shares**2 > gaps))[order],
+            _active(problem, point, multipliers, gap)[order],
         )
+
+
+def _active(problem: Problem, point: Point, multipliers: Vector, gap: float) -> Mask:
+    """The functions that are as near their level as the gap, or as any that carries weight."""
+    levels, functions = problem.levels, slice(problem.levels.function_count)
+    if not levels.count:
+        return np.zeros(0, dtype=bool)
+    depths, weights = -point.constraints[functions], multipliers[functions]
+    heights, totals = np.abs(point.x[levels.variables]), levels.totals(weights)
+    rounding = ROUNDING / 2 * (point.row_terms + problem.constants)[functions]
+    reach = np.maximum(_ACTIVE_DEPTH * heights, levels.maxima(np.where(depths > 0, 0.0, rounding)))
+    if np.isfinite(gap):
+        # A function of small weight may lie a few gaps deep, but not a good part of a fit's error.
+        least = gap / totals
+        of_gap = np.where(
+            heights > 10 * least, np.clip(_DEEPEST * heights, least, 10 * least), 10 * least
+        )
+        relative = depths / levels.spread(
+            np.maximum(levels.maxima(depths), np.maximum(heights, heights.mean()))
+        )
+        has_weight = relative < np.minimum(weights / levels.spread(totals), _DEEPEST)
+        reach = np.fmax.reduce([reach, of_gap, levels.maxima(has_weight * depths)])
+    return depths <= levels.spread(reach)
 
 
 _Rows = tuple[Indices, Vector, Vector]  # the rows, factors and shifts of a `Selection`
@@ -127,7 +163,7 @@ def _function_rows(nlp: Nlp, epigraph: Epigraph, units: Vector) -> tuple[_Rows, 
     return (rows[order], factors[order], shifts[order]), levels[order]
 
 
-def _constraint_rows(nlp: Nlp, epigraph: Epigraph, scales: Vector, give: float) -> list[_Rows]:
+def _constraint_rows(nlp: Nlp, epigraph: Epigraph, scales: Vector) -> list[_Rows]:
     """Upper sides, lower sides and equalities."""
     lower, upper = nlp.row_bounds
     ordinary = np.ones(nlp.m, dtype=bool)
@@ -137,9 +173,8 @@ def _constraint_rows(nlp: Nlp, epigraph: Epigraph, scales: Vector, give: float) 
         rows = np.flatnonzero(ordinary & chosen & np.isfinite(bound))
         return rows, sign * scales[rows], bound[rows]
 
-    room = give / np.maximum(scales, 1.0)
     return [
-        block(lower < upper, 1.0, upper + room),
-        block(lower < upper, -1.0, lower - room),
+        block(lower < upper, 1.0, upper),
+        block(lower < upper, -1.0, lower),
         block(lower == upper, 1.0, upper),
     ]

@@ -1,24 +1,26 @@
-"""Runs an engine on a smooth model: the start, the limits, and the outcome in the model's terms."""
+"""Runs an engine on a smooth model, in as many rounds as it takes. Most solves take one."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector
 from minimaxipm._engines import load_engine
-from minimaxipm._engines.protocol import Breakdown, Infeasible, Iterate
-from minimaxipm._linalg.solver import SingularSystem
-from minimaxipm._model.problem import Bounds, Nlp, Point, Problem, Start
+from minimaxipm._model.optimality import ROUNDING
+from minimaxipm._model.problem import Bounds, Nlp, Point, Start
 from minimaxipm._model.start import interior_point
 from minimaxipm._options import Options
-from minimaxipm._reformulate.formulation import Formulation, Functions
+from minimaxipm._reformulate.formulation import Functions
 from minimaxipm._reformulate.levels import Epigraph
-from minimaxipm._reformulate.scaling import gradient_scaling
-from minimaxipm._result import Record
+from minimaxipm._reformulate.scaling import rescaling_at, scaling_at
 from minimaxipm._solve.monitor import Monitor
-from minimaxipm._solve.verdict import Candidate, Judge
+from minimaxipm._solve.rounds import Begin, Ending, Rounds
+from minimaxipm._solve.verdict import Candidate
 from minimaxipm._status import Status
+
+_MOST_RETRIES = 3
+_WORTH_A_RETRY = 30.0  # by this much must the units that suit a point differ from the last ones
+_SOLVED = Status.OPTIMAL, Status.NEARLY_OPTIMAL
+_SHORT_OF_IT = Status.NEARLY_OPTIMAL, Status.INFEASIBLE, Status.FAILED
 
 
 class Outcome(NamedTuple):
@@ -34,8 +36,8 @@ class Driver:
         self._options, self._monitor, self._shown = options, monitor, shown
         self._engine = load_engine(options.engine)
 
-    def solve(self, point: Point, multipliers: Vector | None, epigraph: Epigraph) -> Outcome:
-        """From a usable point.
+    def solve(self, point: Point, start: Start, epigraph: Epigraph) -> Outcome:
+        """From a usable point, which is the user's `start` moved off its bounds.
 
         A bound that keeps a level from rising seldom matters, so the model is first solved without.
         Only if the answer breaks it is that level taken for an ordinary variable.
@@ -43,69 +45,80 @@ class Driver:
         nlp = point.nlp
         if not self._engine.takes_curved_levels:
             epigraph = epigraph.only(~np.isnan(epigraph.weights))
-        outcome = self._run(point._replace(nlp=_without_caps(nlp, epigraph)), multipliers, epigraph)
-        x = outcome.answer.point.x
-        is_within = (x == nlp.bounds.clip(x))[epigraph.variables]
+        uncapped = point._replace(nlp=_without_caps(nlp, epigraph))
+        status, reason, reached, _ = self._solve(uncapped, start, epigraph)
+        answer = reached.on_original()
+        x = nlp.bounds.clip(answer.point.x)
+        is_within = (np.abs(x - answer.point.x) <= 1e3 * ROUNDING * np.abs(x))[epigraph.variables]
         if is_within.all():
-            return outcome
-        if outcome.status.code >= Status.ITERATION_LIMIT.code:
-            answer = Candidate.measured(nlp.at(nlp.bounds.clip(x)), outcome.answer.multipliers)
-            return outcome._replace(answer=answer)
-        self._monitor.note("A level ended beyond its bound: solving again with the bound in force")
-        nearer = interior_point(nlp, x, warm=False)
-        is_better = outcome.status.code < Status.INFEASIBLE.code and nearer.is_usable
-        return self.solve(nearer if is_better else point, None, epigraph.only(is_within))
-
-    def _run(self, point: Point, multipliers: Vector | None, epigraph: Epigraph) -> Outcome:
-        engine, options, note = self._engine, self._options, self._monitor.note
-        scaling = gradient_scaling(point, epigraph, in_full=engine.wants_scaling)
-        give = 0.1 * min(options.tol, Options.tol) if engine.wants_interior else 0.0
-        formulation = Formulation(point.nlp, epigraph, point.x, scaling, give)
-        problem, start = formulation.problem, formulation.start(Start(point.x, multipliers))
-        note(_description(problem))
-        judge = Judge(point.nlp, formulation, options.tol)
-        try:
-            iterates = engine.iterates(problem, start, options, note)
-            status, reason = self._follow(iterates, judge, formulation), ""
-        except Infeasible as cause:
-            status, reason = Status.INFEASIBLE, str(cause)
-            if judge.was_feasible:
-                status, reason = (
-                    Status.FAILED,
-                    "the steps left the feasible set and found no way back",
-                )
-        except (Breakdown, SingularSystem) as cause:
-            status, reason = Status.FAILED, str(cause)
-
-        if judge.nearest and status is not Status.UNBOUNDED:
-            final = judge.nearest
-            if status in (Status.FAILED, Status.INFEASIBLE):
-                status, reason = Status.NEARLY_OPTIMAL, ""
+            answer = answer._replace(point=answer.point._replace(x=x))
+        elif status.code >= Status.ITERATION_LIMIT.code:
+            answer = Candidate.measured(nlp.at(x), answer.multipliers)
         else:
-            reached = (
-                judge.latest if status in (Status.INFEASIBLE, Status.UNBOUNDED) else judge.best
+            self._monitor.note("A level ended beyond its bound: solving again with that in force")
+            nearer = interior_point(nlp, x, warm=False)
+            point = nearer if status in _SOLVED and nearer.is_usable else point
+            return self.solve(point, Start(start.x), epigraph.only(is_within))
+        return Outcome(status, reason, answer, reached.functions())
+
+    def _solve(self, point: Point, start: Start, epigraph: Epigraph) -> Ending:
+        rounds = Rounds(self._engine, self._options, self._monitor, epigraph, self._shown, start.x)
+        scaling = scaling_at(point, epigraph, in_full=self._engine.wants_scaling)
+        first = Begin(point, scaling, start._replace(x=point.x))
+        ending = self._with_retries(rounds, first, epigraph)
+        if better := rounds.better_than(ending, start_only=False):
+            self._monitor.note("An earlier point was better: going back, to descend with care")
+            x, excess = better
+            near, scaling = (
+                interior_point(point.nlp, x, warm=True),
+                ending.reached.formulation.scaling,
             )
-            final = reached or Candidate.measured(problem.at(start.x), np.zeros(problem.m))
-        functions = formulation.functions(final.point, final.multipliers)
-        return Outcome(status, reason, judge.on_original(final), functions)
+            if near.is_usable:
+                scaling = rescaling_at(near, epigraph, scaling, is_stuck=False)
+                back = Begin(near, scaling, Start(near.x, leeway=0.01 * excess))
+                other = self._with_retries(rounds, back, epigraph)
+                is_no_worse = other.reached.objective <= ending.reached.objective
+                if other.status not in _SHORT_OF_IT and (
+                    is_no_worse or other.status not in _SOLVED
+                ):
+                    ending = other
+            if rounds.better_than(ending, start_only=True):
+                reason = "the steps lead only to minima that are worse than the start"
+                return Ending(Status.FAILED, reason, rounds.best)
+        if ending.status is Status.INFEASIBLE and rounds.best.is_feasible:
+            reason = "the steps left the feasible set and found no way back"
+            return Ending(Status.FAILED, reason, rounds.best)
+        if ending.status.code >= Status.ITERATION_LIMIT.code and not ending.is_at_a_saddle:
+            return ending._replace(reached=rounds.best)
+        return ending
 
-    def _follow(
-        self, iterates: Iterator[Iterate], judge: Judge, formulation: Formulation
-    ) -> Status:
-        """Until a verdict or a limit."""
-
-        def user_x() -> Vector:
-            return formulation.original_x(point.x)[: self._shown]
-
-        for nit, iterate in enumerate(iterates, start=self._monitor.nit):
-            verdict = judge.verdict(iterate)
-            assert judge.latest
-            point, _, residuals = judge.latest
-            record = Record(nit, formulation.original_objective(point), *residuals, iterate.details)
-            limit = self._monitor.observe(record, user_x)
-            if ending := verdict or limit:
+    def _with_retries(self, rounds: Rounds, begin: Begin, epigraph: Epigraph) -> Ending:
+        """Where the engine ends short of a minimum, other units or a safer path may get further."""
+        nearly = None
+        for retries in range(_MOST_RETRIES + 1):
+            ending = rounds.run(begin)
+            if ending.status not in _SHORT_OF_IT or ending.is_at_a_saddle:
                 return ending
-        raise AssertionError("an engine yields for ever, or raises")
+            is_near = ending.status is Status.NEARLY_OPTIMAL
+            nearly = ending if is_near else nearly
+            point, multipliers, *_ = ending.reached.on_original()
+            if retries == _MOST_RETRIES or not point.is_usable:
+                break
+            last = ending.reached.formulation.scaling
+            scaling = rescaling_at(point, epigraph, last, is_stuck=True)
+            if scaling.distance(last) > _WORTH_A_RETRY:
+                self._monitor.note("Going on in units that suit the point reached")
+                begin = Begin(point, scaling, Start(point.x, multipliers if is_near else None))
+            elif (
+                self._engine.can_retry
+                and not begin.start.is_retry
+                and ending.status is not Status.INFEASIBLE
+            ):
+                self._monitor.note("Trying again from here, on a safer path")
+                begin = Begin(point, last, Start(point.x, is_retry=True))
+            else:
+                break
+        return nearly or ending
 
 
 def _without_caps(nlp: Nlp, epigraph: Epigraph) -> Nlp:
@@ -113,13 +126,3 @@ def _without_caps(nlp: Nlp, epigraph: Epigraph) -> Nlp:
     upper[epigraph.variables[epigraph.directions > 0]] = np.inf
     lower[epigraph.variables[epigraph.directions < 0]] = -np.inf
     return nlp.within(Bounds(lower, upper))
-
-
-def _description(problem: Problem) -> str:
-    levels = problem.levels
-    return (
-        f"Variables {problem.n - levels.count}, levels {levels.count}, "
-        f"functions {levels.function_count}, "
-        f"inequalities {problem.inequality_count - levels.function_count}, "
-        f"equalities {problem.m - problem.inequality_count}"
-    )

@@ -41,7 +41,7 @@ class SmoothTask(NamedTuple):
         nlp = Nlp(meter, self.nlp.bounds, self.nlp.row_bounds, self.nlp.sense)
         with np.errstate(all="ignore"):
             outcome = self._outcome(nlp, start, options, monitor)
-            point, multipliers, residuals = outcome.answer
+            point, multipliers, residuals, gap = outcome.answer
             at_lower, at_upper = bound_multipliers(point, multipliers)
         monitor.book("evaluate", meter.seconds)
         monitor.end_phase("engine")
@@ -52,6 +52,7 @@ class SmoothTask(NamedTuple):
                 outcome.status, outcome.reason, x, self.variable_names, row_names, options, monitor
             ),
             fun=nlp.sense * point.objective + 0.0,
+            gap=gap,
             values=functions.values,
             weights=functions.weights,
             active=np.flatnonzero(functions.is_active),
@@ -96,7 +97,7 @@ class SmoothTask(NamedTuple):
             multipliers = np.full(nlp.m, np.nan)
         try:
             driver = Driver(options, monitor, len(self.variable_names))
-            return driver.solve(point, multipliers, self.epigraph)
+            return driver.solve(point, Start(x, multipliers), self.epigraph)
         except UnsupportedError as cause:
             return _unsolved(Status.UNSUPPORTED, str(cause), point)
 

@@ -1,98 +1,213 @@
-"""Judges an engine's iterates, and remembers the best. "Optimal" means the same for all engines."""
+"""Judges an engine's iterates. "Optimal" means the same for all engines."""
 
+from collections import deque
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector
-from minimaxipm._engines.protocol import Iterate
+from minimaxipm._base.arrays import Vector, largest
+from minimaxipm._engines.local_model import Surveyor
+from minimaxipm._engines.protocol import Breakdown
 from minimaxipm._model.optimality import (
     LOOSEST_RESIDUAL,
     LOOSEST_VIOLATION,
+    ROUNDING,
     Residuals,
+    allowed_gap_at,
     is_limited_by_rounding,
-    is_running_away,
+    objective_noise,
+    objective_terms,
     residuals,
+    slack_gap,
 )
-from minimaxipm._model.problem import Nlp, Point
-from minimaxipm._model.unbounded import RunOffWatch
+from minimaxipm._model.problem import Point
+from minimaxipm._options import Options
 from minimaxipm._reformulate.formulation import Formulation
 from minimaxipm._status import Status
 
-# Iterations that a nearly optimal point is given to halve its residuals.
-_PATIENCE = 50
+_PATIENCE = 30  # iterations that a nearly stationary point is given to halve its error
+_LONG_WAIT = 8
+_WINDOW = 50  # iterations in which any other point must get somewhere
+_LEAST_GAIN = 1e-6
+_NEGATIVE_CURVATURE = 1e-6
 
 
 class Candidate(NamedTuple):
     point: Point
     multipliers: Vector
     residuals: Residuals
+    gap: float = np.nan
 
     @classmethod
-    def measured(cls, point: Point, multipliers: Vector) -> "Candidate":
-        return cls(point, multipliers, residuals(point, multipliers))
+    def measured(cls, point: Point, multipliers: Vector, gap: float = np.nan) -> "Candidate":
+        return cls(point, multipliers, residuals(point, multipliers), gap)
+
+
+def on_original(
+    formulation: Formulation, point: Point, multipliers: Vector, gap: float = np.nan
+) -> Candidate:
+    """Evaluated afresh on the user's unscaled model."""
+    return Candidate.measured(
+        formulation.original_point(point),
+        formulation.original_multipliers(multipliers),
+        gap / formulation.problem.objective_scale,
+    )
+
+
+class Saddle(Exception):
+    """The point is stationary and no minimum: `lower` is better, by `gain`."""
+
+    def __init__(self, lower: Point, gain: float) -> None:
+        self.lower, self.gain = lower, gain
+
+
+class _Hope(IntEnum):
+    """Of a better point. The less there is, the more of an error is put down to rounding."""
+
+    NONE = 0
+    LITTLE = 1
+    SOME = 2
+    MUCH = 3
+
+
+class _Finding(NamedTuple):
+    status: Status | None
+    candidate: Candidate
+    error: float  # the largest ratio of a residual, or of the gap, to what is allowed
 
 
 class Judge:
-    def __init__(self, nlp: Nlp, formulation: Formulation, tol: float) -> None:
-        self._nlp = nlp
-        self._formulation = formulation
-        self._tol = tol
-        self.latest: Candidate | None = None
-        self.best: Candidate | None = None  # feasible and lowest, or else least infeasible
-        self.nearest: Candidate | None = None  # of those that are nearly optimal
-        self._least_error = self._milestone = self._scaled_error = np.inf
-        self._waited = 0
-        self._watch = RunOffWatch(formulation.problem)
+    """Of the iterates in one formulation. A point is optimal if
 
-    def verdict(self, iterate: Iterate) -> Status | None:
-        point = self._formulation.problem.with_levels(iterate.point, 0.0)
-        self.latest = latest = Candidate.measured(point, iterate.multipliers)
-        if self.best is None or _rank(latest) <= _rank(self.best):
-            self.best = latest
-        if verdict := self._optimality(latest, iterate):
-            return verdict
-        return Status.UNBOUNDED if self._watch.has_run_off(point) and self.was_feasible else None
+    1. its residuals are within `tol`, here and on the user's model;
+    2. its gap is within `allowed_gap`: that of the slacks, and what Newton's step still promises;
+    3. no better point lies where the curvature is least.
+    """
+
+    def __init__(self, formulation: Formulation, options: Options) -> None:
+        self._formulation, self._problem = formulation, formulation.problem
+        self._tol, self._most_excess = min(options.tol, LOOSEST_RESIDUAL), options.constr_viol_tol
+        self._surveyor = Surveyor(self._problem, options.hessian)
+        self._nearest: _Finding | None = None
+        self._milestone, self._waited = np.inf, 0
+        self._last_survey = 0.0, 1.0  # the promise over what is allowed, and the stationarity
+        self._progress = _ProgressWatch()
+
+    def gap_if_optimal(self, candidate: Candidate, surveyor: Surveyor | None) -> float | None:
+        """Raises `Saddle`, or `Breakdown` if the iterates have stopped getting better."""
+        self._surveyor = surveyor or self._surveyor
+        has_stalled = self._progress.has_stalled(candidate)
+        if candidate.residuals.within(LOOSEST_RESIDUAL):
+            # A close look is dear, so it is taken after 1, 2, 4, ... iterations of waiting.
+            hope = _Hope.SOME if self._waited < _LONG_WAIT else _Hope.LITTLE
+            finding = self._examine(
+                candidate, hope if self._waited.bit_count() == 1 else _Hope.MUCH
+            )
+            if finding.status is Status.OPTIMAL:
+                return finding.candidate.gap
+            if self._nearest is None or finding.error < self._nearest.error:
+                self._nearest = finding
+            self._waited += 1
+            if finding.error < 0.5 * self._milestone:
+                self._milestone, self._waited = finding.error, 0
+            has_stalled |= self._waited >= _PATIENCE and self._progress.is_idle
+        if has_stalled:
+            raise Breakdown("the steps have stopped making progress")
+        return None
+
+    def conclusion(self) -> tuple[Status, Candidate] | None:
+        """When the engine can go no further: an optimal or nearly optimal point, if it met one."""
+        if self._nearest is None:
+            return None
+        status, candidate, _ = self._examine(self._nearest.candidate, _Hope.NONE)
+        return (status, candidate) if status else None
+
+    def _examine(self, candidate: Candidate, hope: _Hope) -> _Finding:
+        """The cheap tests come first. While there is hope, one that fails spares the others."""
+        point, multipliers, scaled, _ = candidate
+        allowed = allowed_gap_at(self._problem, point, multipliers, self._tol)
+        gap = slack_gap(point, multipliers, allowed)
+        error = max(scaled.worst / self._tol, gap / allowed)
+        if hope is _Hope.MUCH:
+            promised, slope = self._last_survey  # a promise falls no faster than the slope's square
+            if max(error, promised * min(1.0, scaled.stationarity / slope) ** 2) > 1:
+                return _Finding(None, candidate, max(error, promised))
+        else:
+            allowed = max(allowed, self._rounding(candidate, hope))
+        holds = self._holds(candidate, 1.0, LOOSEST_VIOLATION if hope < _Hope.MUCH else 0.0)
+        if hope and not (holds and gap <= allowed):
+            return _Finding(None, candidate, error)
+
+        original = on_original(self._formulation, point, multipliers)
+        excusable = (np.inf, np.inf, LOOSEST_VIOLATION, 0.0)[hope]
+        holds &= self._holds(original, self._formulation.scaling.units, excusable)
+        holds &= _excess(original.point) <= self._most_excess
+        error = max(error, original.residuals.worst / self._tol)
+        if hope and not holds:
+            return _Finding(None, candidate, error)
+
+        model = self._surveyor.at(point, multipliers, allowed)
+        self._last_survey = model.promise / allowed, scaled.stationarity or 1.0
+        gap += model.promise
+        may_be_saddle = gap <= allowed or not hope or model.shift > _NEGATIVE_CURVATURE
+        if may_be_saddle and (lower := model.lower_neighbour()):
+            raise Saddle(*lower)
+        status = None
+        if holds and gap <= allowed:
+            status = Status.OPTIMAL
+        elif gap <= max(allowed, LOOSEST_RESIDUAL * abs(point.objective)):
+            is_near = holds or original.residuals.within(LOOSEST_RESIDUAL)
+            status = Status.NEARLY_OPTIMAL if is_near else None
+        # The objective itself is known no better than to half of its rounding.
+        blur = ROUNDING / 2 * objective_terms(self._problem, point, multipliers)
+        return _Finding(status, candidate._replace(gap=max(gap, blur)), max(error, gap / allowed))
+
+    def _rounding(self, candidate: Candidate, hope: _Hope) -> float:
+        """What may be left of the gap once it has stopped falling."""
+        problem, (point, multipliers, *_) = self._problem, candidate
+        terms = (4 if hope is _Hope.SOME else 16) * objective_terms(problem, point, multipliers)
+        # At a minimum that has no multipliers they grow until they magnify a row's last digit.
+        pressure = 4 * float(np.abs(multipliers[problem.levels.function_count :]).sum())
+        return max(
+            ROUNDING * max(terms, problem.objective_scale * min(problem.first_size, 1.0)),
+            min(ROUNDING * pressure, LOOSEST_RESIDUAL * abs(point.objective)),
+            objective_noise(point, multipliers),
+        )
+
+    def _holds(self, candidate: Candidate, units: Vector | float, excusable: float) -> bool:
+        """Whether the residuals are within `tol`, or within `excusable` and due to rounding."""
+        point, multipliers, found, _ = candidate
+        return found.within(self._tol) or (
+            found.worst <= excusable
+            and is_limited_by_rounding(point, multipliers, self._tol, units)
+        )
+
+
+class _ProgressWatch:
+    """Compares the least violation, residual and objective of each window with the last one's."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._earlier = self._lows = np.full(3, np.inf)
+        self._objectives: deque[float] = deque(maxlen=_PATIENCE)
+
+    def has_stalled(self, candidate: Candidate) -> bool:
+        point, _, found, _ = candidate
+        total = np.abs(point.constraints - point.nlp.row_bounds.clip(point.constraints)).sum()
+        now = max(total, LOOSEST_VIOLATION), found.worst, point.objective
+        self._lows, self._count = np.fmin(self._lows, now), self._count + 1
+        self._objectives.append(point.objective)
+        if self._count % _WINDOW:
+            return False
+        earlier, lows = self._earlier, self._lows
+        self._earlier, self._lows = lows, np.full(3, np.inf)
+        return not (earlier - lows > np.abs(lows) * (0.01, 1.0, _LEAST_GAIN)).any()
 
     @property
-    def was_feasible(self) -> bool:
-        return self.best is not None and self.best.residuals.violation <= LOOSEST_VIOLATION
-
-    def _optimality(self, latest: Candidate, iterate: Iterate) -> Status | None:
-        previous, self._scaled_error = self._scaled_error, latest.residuals.worst
-        is_on_its_way = self._tol < self._scaled_error < 0.5 * previous
-        if is_on_its_way or not latest.residuals.within(LOOSEST_RESIDUAL):
-            return None
-        original = self.on_original(latest)
-        if not original.residuals.within(LOOSEST_RESIDUAL):
-            return None
-        if is_running_away(original.point, original.multipliers):
-            return None
-        error = max(original.residuals.worst, latest.residuals.worst)
-        self._waited += 1
-        if error < 0.5 * self._milestone:
-            self._milestone, self._waited = error, 0
-        is_stationary = error <= self._tol or (
-            self._waited > 0
-            and error <= LOOSEST_VIOLATION
-            and all(is_limited_by_rounding(*each[:2], self._tol) for each in (original, latest))
-        )
-        if is_stationary and iterate.is_saddle():
-            self.nearest, self._least_error, self._milestone = None, np.inf, np.inf
-            return None
-        if is_stationary or error < self._least_error:
-            self.nearest, self._least_error = latest, error
-        if is_stationary:
-            return Status.OPTIMAL
-        return Status.NEARLY_OPTIMAL if self._waited >= _PATIENCE else None
-
-    def on_original(self, candidate: Candidate) -> Candidate:
-        """Evaluated afresh on the user's unscaled model."""
-        return Candidate.measured(
-            self._nlp.at(self._formulation.original_x(candidate.point.x)),
-            self._formulation.original_multipliers(candidate.multipliers),
-        )
+    def is_idle(self) -> bool:
+        return self._objectives[0] - self._objectives[-1] <= _LEAST_GAIN * abs(self._objectives[-1])
 
 
-def _rank(candidate: Candidate) -> tuple[float, float]:
-    return max(candidate.residuals.violation, LOOSEST_VIOLATION), candidate.point.objective
+def _excess(point: Point) -> float:
+    return largest(point.constraints - point.nlp.row_bounds.clip(point.constraints))

@@ -6,10 +6,9 @@ descent       the loop: factorise, aim, search
 barrier       the aim: μ, and the direction that goes with it
 line_search   the search, and the filter that accepts a step
 restoration   the way back to feasibility
-escape        the way down from a point that is stationary and no minimum
 """
 
 from minimaxipm._engines.ipm.method import IpmOptions, iterates
 from minimaxipm._engines.protocol import Engine
 
-ENGINE = Engine(iterates, IpmOptions, wants_scaling=True, wants_interior=True)
+ENGINE = Engine(iterates, IpmOptions, wants_scaling=True, can_retry=True)

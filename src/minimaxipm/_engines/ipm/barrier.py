@@ -15,17 +15,18 @@ import numpy as np
 from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._engines.level_equation import clearances
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
-from minimaxipm._model.optimality import LOOSEST_VIOLATION
+from minimaxipm._model.optimality import LOOSEST_VIOLATION, ROUNDING, allowed_gap_at
 from minimaxipm._model.problem import Point, Problem
 
 # A logarithm alone would push a variable with one bound off to infinity wherever f is flat.
 _DRAG = 1e-5
+_MOST_GIVE, _GIVE_SHARE = 1e-9, 1e-4
+_HUGE_DUAL = 1e8
 _MOST_RESET = 100.0
 
 _REMEMBERED_ERRORS = 4
 _MOST_GROWTH = 1e3
 _LEAST_SIGMA = 1e-6
-_INFEASIBILITY_FLOOR = 0.01
 _CURVATURE_FLOOR = 0.1
 _SOLVED = 10.0  # a barrier problem is solved when its residuals are within this many times μ
 _SMALL_DECREMENT = 0.1
@@ -83,8 +84,32 @@ def with_reset_gaps(problem: Problem, w: PrimalDual, mu: float) -> PrimalDual:
     functions, inequalities = problem.levels.function_count, problem.inequality_count
     gaps[:functions] = -point.constraints[:functions]
     own = slice(functions, inequalities)
-    gaps[own] = np.clip(-point.constraints[own], gaps[own], _MOST_RESET * (1 + gaps[own]))
+    give = np.broadcast_to(w.give, inequalities)
+    gaps[own] = np.clip(
+        give[own] - point.constraints[own], gaps[own], _MOST_RESET * (1 + gaps[own])
+    )
     return w._replace(point=point, gaps=gaps)
+
+
+def eased(newton: NewtonSystem, w: PrimalDual) -> PrimalDual:
+    """Two sides with nothing between them need an interior, so each gives a little.
+
+    The give vanishes with μ, since it moves the optimum. It stops at rounding if the multipliers
+    grow huge, as they do at a minimum that has none.
+    """
+    problem = newton.problem
+    functions, inequalities = problem.levels.function_count, problem.inequality_count
+    if functions == len(w.gaps):
+        return w
+    pressure = largest(w.duals)
+    amount = min(w.mean_complementarity / max(1 / _GIVE_SHARE, pressure), _MOST_GIVE)
+    amount = min(amount, float(np.max(w.give, initial=0.0)) or amount)
+    amount = max(amount, ROUNDING * min(1.0, pressure / _HUGE_DUAL))
+    give, gaps = np.zeros(inequalities), w.gaps.copy()
+    give[functions:] = amount
+    of_bounds = gaps[inequalities:]
+    np.clip(newton.distances(w.point.x) + amount, of_bounds / 2, of_bounds, out=of_bounds)
+    return w._replace(gaps=gaps, give=give)
 
 
 class Pace(Enum):
@@ -98,6 +123,7 @@ class BarrierRule:
         self._newton, self._tol, self._pace = newton, tol, pace
         self.barrier = BarrierFunction.of(newton, first.mean_complementarity)
         self.is_free = pace is not Pace.CAUTIOUS
+        self._share, self._least_mu = 0.1, 0.0
         self._most_mu = _MOST_GROWTH * self.barrier.mu
         self._errors: deque[float] = deque(maxlen=_REMEMBERED_ERRORS)
         self._decrement: float | None = None  # of φ along the last direction at the held μ
@@ -110,6 +136,7 @@ class BarrierRule:
         """The factors must be those at `w`."""
         if not len(w.gaps):
             return Aim.at(self._newton, w, self.barrier)
+        self._set_floor(w)
         dual, primal, products = self._newton.dual_residual(w), w.primal_residual, w.gaps * w.duals
         # Large multipliers excuse large residuals (Wächter and Biegler, equation (5)).
         scale = max(1.0, float(np.abs(np.append(w.duals, w.equality_duals)).mean()) / 100)
@@ -126,10 +153,10 @@ class BarrierRule:
                 self._set(w, min(0.2 * mu, mu * mu**0.5))
         if self.is_free:
             self._errors.append(error)
-        aim = self._free_aim(w, infeasibility) if self.is_free else self._held_aim(w)
+        aim = self._free_aim(w) if self.is_free else self._held_aim(w)
         return recentred(self._newton, w, aim)
 
-    def _free_aim(self, w: PrimalDual, infeasibility: float) -> Aim:
+    def _free_aim(self, w: PrimalDual) -> Aim:
         newton, count, mean = self._newton, len(w.gaps), w.mean_complementarity
         affine = newton.direction(w, 0.0, refine=False)
         primal, dual = step_lengths(w, affine)
@@ -138,9 +165,9 @@ class BarrierRule:
         if self._pace is not Pace.BOLD or min(primal, dual) < 0.5 or newton.solver.shift:
             self._pace = Pace.USUAL
             # Mehrotra's rule sees only linear models. The duality gap count·μ must also leave room
-            # for the residuals and for the curvature along the step, or steps shrink in valleys.
+            # for the curvature along the step, or steps shrink in valleys.
             curvature = primal**2 * newton.solver.curvature_along(affine.x)
-            floor = max(_INFEASIBILITY_FLOOR * infeasibility, _CURVATURE_FLOOR * curvature) / count
+            floor = _CURVATURE_FLOOR * curvature / count
             mu = max(mu, min(floor, mean))
         self._set(w, float(mu))
         return corrected(newton, w, self.barrier, affine)
@@ -165,11 +192,15 @@ class BarrierRule:
         is_flat = self._decrement <= _SMALL_DECREMENT * mu * len(w.gaps) ** 0.5
         return (largest(w.primal_residual) if is_flat else error) <= _SOLVED * mu
 
+    def _set_floor(self, w: PrimalDual) -> None:
+        """What the gap needs. If that is reached and the solve goes on, more was needed."""
+        allowed = allowed_gap_at(self._newton.problem, w.point, w.multipliers, self._tol)
+        if w.mean_complementarity <= 2 * self._least_mu:
+            self._share = max(0.1 * self._share, 1e-6)
+        self._least_mu = self._share * min(self._tol, allowed / len(w.gaps))
+
     def _set(self, w: PrimalDual, mu: float) -> None:
-        """No lower than the tolerance needs, for each product and for their sum."""
-        unit = min(1.0, self._newton.problem.objective_scale)
-        least = 0.1 * self._tol * min(unit, max(unit, abs(w.point.objective)) / len(w.gaps))
-        self.barrier = self.barrier._replace(mu=max(least, min(mu, self._most_mu)))
+        self.barrier = self.barrier._replace(mu=max(self._least_mu, min(mu, self._most_mu)))
 
 
 class Aim(NamedTuple):

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from minimaxipm._base.arrays import Vector, largest
-from minimaxipm._base.errors import UnsupportedError
-from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.hessians import HessianModel, hessian_model
-from minimaxipm._engines.ipm.barrier import Aim, BarrierRule, Pace
-from minimaxipm._engines.ipm.escape import lower_neighbour, without_barrier
+from minimaxipm._engines.ipm.barrier import Aim, BarrierRule, Pace, eased
 from minimaxipm._engines.ipm.line_search import AcceptedStep, LineSearch
+from minimaxipm._engines.local_model import Surveyor
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.solver import SingularSystem, unlogged
 from minimaxipm._model.optimality import LOOSEST_VIOLATION
-from minimaxipm._model.problem import Point, Problem
+from minimaxipm._model.problem import Problem
 from minimaxipm._options import Options
 
 _MOST_FOR_DENSE_BFGS = 200
@@ -54,6 +51,8 @@ class Descent:
         self._options = options
         self._hessian = _hessian_for(problem, options.hessian)
         self.newton = NewtonSystem(problem, self._hessian.pattern, options.linear_solver, note)
+        lent = (self._hessian, self.newton.solver) if options.hessian == "exact" else None
+        self.surveyor = Surveyor(problem, options.hessian, lent)
         self._restraint = Restraint(self.newton, options.tol)
 
     def steps(self, w: PrimalDual, pace: Pace) -> Iterator[Advance]:
@@ -61,6 +60,7 @@ class Descent:
         search, watch = LineSearch(self.newton, w), StallWatch()
         self._restraint.damping = 0.0
         while not watch.has_stalled:
+            w = eased(self.newton, w)
             try:
                 aim = self._aim(w, rule)
                 step = search.step(w, aim)
@@ -74,22 +74,9 @@ class Descent:
                 rule.hold(w)
                 continue
             watch.observe(w, aim.direction, step)
-            self._restraint.observe(w, step, mu)
+            self._restraint.observe(w, aim, step)
             w = step.w
             yield Advance(w, "free" if rule.is_free else "held", mu, shift, step.length)
-
-    def lower_neighbour(self, w: PrimalDual) -> Point | None:
-        """A better point near a stationary one that is no minimum."""
-        try:
-            # BFGS knows no negative curvature, so this once the true Hessian is estimated.
-            if self._options.hessian == "bfgs":
-                options = replace(self._options, hessian="differences")
-                return Descent(self.newton.problem, options).lower_neighbour(w)
-            matrix = self._matrix(without_barrier(self.newton, w))
-            self.newton.solver.factorize_for_descent(matrix, 0.0, self._restraint.restrained)
-        except (SingularSystem, UnsupportedError):
-            return None
-        return lower_neighbour(self.newton, w)
 
     def _aim(self, w: PrimalDual, rule: BarrierRule) -> Aim:
         solver, restraint, matrix = self.newton.solver, self._restraint, self._matrix(w)
@@ -104,10 +91,8 @@ class Descent:
         return aim
 
     def _matrix(self, w: PrimalDual) -> KktMatrix:
-        hessian = self._hessian.at(w.point, w.multipliers)
-        if not np.isfinite(hessian.values).all():  # as for |x|^1.5 at 0: the line search will cope
-            hessian = Sparse(hessian.pattern, np.nan_to_num(hessian.values, posinf=0, neginf=0))
-        return self.newton.matrix(w, hessian)
+        # An infinite curvature, as of |x|^1.5 at 0, is left to the line search.
+        return self.newton.matrix(w, self._hessian.at(w.point, w.multipliers).finite())
 
 
 def _hessian_for(problem: Problem, name: str) -> HessianModel:
@@ -146,15 +131,19 @@ class Restraint:
         growth = _MOST_SHIFTED_GROWTH if is_arbitrary else _MOST_GROWTH
         return largest(self.restrained * direction.x) / (growth * self._size(w))
 
-    def observe(self, w: PrimalDual, step: AcceptedStep, mu: float) -> None:
+    def observe(self, w: PrimalDual, aim: Aim, step: AcceptedStep) -> None:
         """Damps as Levenberg's method does: after too bold a step, or if only feasibility lacks."""
-        new, newton = step.w, self._newton
+        new, newton, mu, dx = step.w, self._newton, aim.barrier.mu, aim.direction.x
         lacks_feasibility = largest(new.primal_residual) > self._tol
-        needs_damping = step.halvings >= _BOLD_HALVINGS or (
+        self.damping = 0.0
+        if step.halvings >= _BOLD_HALVINGS or (
             lacks_feasibility and largest(newton.dual_residual(new)) < self._tol
-        )
-        least = max(4 * newton.solver.shift, _LEAST_DAMPING / self._size(new))
-        self.damping = least if needs_damping else 0.0
+        ):
+            # The curvature that would have shortened the step about as the search did.
+            bend = max(abs(aim.barrier.slope(w, aim.direction)), newton.solver.curvature_along(dx))
+            curvature = 2.0 ** (step.halvings - 1) * bend / (dx @ (self.restrained * dx))
+            least = float(np.fmin(_LEAST_DAMPING / self._size(new), curvature))
+            self.damping = max(4 * newton.solver.shift, least)
         if w.point.objective - new.point.objective > 2 * mu * len(w.gaps):
             # It is the objective that pulls, and not the barrier that pushes.
             self._horizon = max(self._horizon, 100 * self._size(new))

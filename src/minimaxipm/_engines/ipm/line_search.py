@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Vector, largest
-from minimaxipm._engines.armijo import ROUNDING
 from minimaxipm._engines.ipm.barrier import Aim, BarrierFunction, with_reset_gaps
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
+from minimaxipm._model.optimality import ROUNDING, objective_terms
+from minimaxipm._model.problem import Point, Problem
 
 _FRACTIONS_TO_BOUNDARY = 0.99, 1 - 1e-8
 _MOST_CORRECTIONS = 3
@@ -21,6 +22,8 @@ _DOUBTFUL_CHANGE = 1e-8
 _NEGLIGIBLE_STEP = 1e-14
 # How far a dual may stray from μ/g (Wächter and Biegler, equation (16)).
 _DUAL_SPREAD = 1e10
+_SHORT_STEP = 1e-3
+_BISECTIONS = 8
 _JAMMED_DUALS = 0.01
 
 _ARMIJO = 1e-6
@@ -50,7 +53,7 @@ class _Trial(NamedTuple):
 class LineSearch:
     def __init__(self, newton: NewtonSystem, first: PrimalDual) -> None:
         self._newton = newton
-        self._filter = Filter(first)
+        self._filter = Filter(newton.problem, first)
 
     def step(self, w: PrimalDual, aim: Aim) -> AcceptedStep | None:
         self._w, self._aim = w, aim
@@ -112,7 +115,11 @@ class LineSearch:
         return best._replace(length=1.0)  # the duals' step is not stretched
 
     def _accepted(self, trial: _Trial) -> AcceptedStep | None:
-        if self._filter.accepts(trial.measures, trial.length) and trial.w.point.is_differentiable:
+        if (
+            self._filter.accepts(trial.measures, trial.length)
+            and trial.w.point.is_differentiable
+            and not _crosses_a_pole(self._newton.problem, self._w.point, trial.w.point)
+        ):
             self._filter.end(trial.length)
             is_flat = self._filter.is_indistinguishable(trial.measures)
             return AcceptedStep(self._with_new_duals(trial), trial.length, 0, is_flat)
@@ -179,7 +186,42 @@ class LineSearch:
             weights = duals[: levels.function_count]
             weights *= levels.spread(levels.weights / levels.totals(weights))
         equality_duals = w.equality_duals + trial.length * direction.equality_duals
-        return PrimalDual(w.point, w.gaps, duals, equality_duals)
+        return PrimalDual(w.point, w.gaps, duals, equality_duals, w.give)
+
+
+def _crosses_a_pole(problem: Problem, here: Point, there: Point) -> bool:
+    """Beyond a pole a function may well be lower, but in another basin.
+
+    A row that is convex or concave along the step has its mean slope between those at the ends.
+    The row that is furthest from this is bisected: across a pole, the mean slope keeps doubling.
+    """
+    step = there.x - here.x
+    if not problem.m or largest(step / np.maximum(1.0, np.abs(here.x))) < _SHORT_STEP:
+        return False
+    mean = there.constraints - here.constraints
+    ends = here.jacobian.times(step), there.jacobian.times(step)
+    outside = mean - np.clip(mean, np.minimum(*ends), np.maximum(*ends))
+    row = np.argmax(np.abs(outside))
+    if (
+        not abs(outside[row])
+        > _SHORT_STEP * (largest(mean) + largest(ends[0])) + 1e-8 * here.row_terms[row]
+    ):
+        return False
+    usual, sign = mean[row] - outside[row], np.sign(outside[row])
+    begin, width, values = 0.0, 1.0, (here.constraints[row], there.constraints[row])
+    excess = abs(outside[row])
+    for _ in range(_BISECTIONS):
+        width /= 2
+        middle = problem.at(here.x + (begin + width) * step).constraints[row]
+        halves = sign * (np.array([middle - values[0], values[1] - middle]) / width - usual)
+        if not halves.max() > 1.5 * excess:
+            return not np.isfinite(middle)
+        excess = halves.max()
+        if halves[0] > halves[1]:
+            values = values[0], middle
+        else:
+            begin, values = begin + width, (middle, values[1])
+    return True
 
 
 class Measures(NamedTuple):
@@ -203,7 +245,8 @@ class Filter:
     keeps the two parts of φ apart instead, so that its entries hold for any μ.
     """
 
-    def __init__(self, first: PrimalDual) -> None:
+    def __init__(self, problem: Problem, first: PrimalDual) -> None:
+        self._problem = problem
         size = max(1.0, float(np.abs(first.primal_residual).sum()))
         self._most_violation, self._small_violation = 1e4 * size, 1e-4 * size
         self._entries: list[Measures] = []
@@ -212,7 +255,7 @@ class Filter:
     def begin(self, w: PrimalDual, barrier: BarrierFunction, slope: float) -> None:
         """The search sets out from `w`, along a direction in which φ has this slope."""
         self.here, self._mu, self._slope = Measures.at(w, barrier), barrier.mu, np.float64(slope)
-        terms = float(np.abs(w.point.gradient) @ np.abs(w.point.x))
+        terms = objective_terms(self._problem, w.point, w.multipliers)
         self._noise: float = ROUNDING * (abs(self.here.phi(self._mu)) + terms)
         self._is_blocked = False
         kept = self._entries[-_MOST_ENTRIES:] if self._blocked_steps < _MOST_BLOCKED else []

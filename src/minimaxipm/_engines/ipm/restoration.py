@@ -66,7 +66,7 @@ class Restoration:
         descent = Descent(relaxed, self._options)
         x, error = np.append(point.x, np.zeros(relaxed.levels.count)), np.inf
         for _ in range(_MOST_ESCAPES):
-            first = relaxed.with_levels(relaxed.at(inside(relaxed.bounds, x, 1e-8)), 0.0)
+            first = relaxed.with_levels(relaxed.at(inside(relaxed.bounds, x, 1e-8, 1.0)), 0.0)
             w = cold_start(descent.newton, first, _FIRST_MU * first.objective / relaxed.m)
             least, idle_steps = np.inf, 0
             for advance in descent.steps(w, Pace.USUAL):
@@ -84,9 +84,12 @@ class Restoration:
                     or idle_steps > _PATIENCE
                 ):
                     break
-            if error > _STATIONARY or (lower := descent.lower_neighbour(w)) is None:
-                return point, error <= _STATIONARY
-            x = lower.x
+            if error > _STATIONARY:
+                return point, False
+            model = descent.surveyor.at(tight, w.multipliers, 1e-8 * tight.objective)
+            if (lower := model.lower_neighbour()) is None:
+                return point, True
+            x = lower[0].x
         return point, False
 
     def _total(self, point: Point) -> float:

@@ -11,7 +11,7 @@ from minimaxipm._model.problem import Point, Problem
 
 _LEAST_SLACK = 0.1
 _LEAST_LIFT = 0.3
-_MOST_PRODUCT = 1e4  # or one far bound would set μ
+_MOST_PRODUCT = 1e2  # or one far bound would set μ
 _LARGEST_ESTIMATE = 1e3
 # Where the rows force a variable onto its bound, the barrier problem has no solution. So a gap is
 # this much more than the distance. The functions are still evaluated within the bounds only.

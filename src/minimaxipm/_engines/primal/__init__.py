@@ -26,7 +26,8 @@ from minimaxipm._engines.primal.eliminations import elimination_for
 from minimaxipm._engines.primal.model import Block, GeneralisedMinimax
 from minimaxipm._engines.protocol import Breakdown, Engine, Iterate
 from minimaxipm._linalg.solver import SingularSystem
-from minimaxipm._model.problem import Problem, Start
+from minimaxipm._model.optimality import allowed_gap_at
+from minimaxipm._model.problem import Point, Problem, Start
 from minimaxipm._options import FRACTION, POSITIVE, Interval, Options, option
 
 # Steps in a row that lower neither B nor μ. A few may still lower g, below the rounding of B.
@@ -232,15 +233,15 @@ def _next_mu(
         wanted = min(steady, max(square, 0.01**k))  # (38)
     else:
         wanted = mu
-    floor = _floor(problem, abs(reached.point.objective), options)
+    floor = _floor(problem, reached.point, options)
     # Under a level with many functions g can be tiny far from a solution, and μ never rises again.
     return min(mu, max(wanted, options.mu_least_factor * mu, floor))
 
 
-def _floor(problem: Problem, size: float, options: PrimalOptions) -> float:
+def _floor(problem: Problem, point: Point, options: PrimalOptions) -> float:
     """That of (37), but low enough for the duality gap, which is up to μ for each function."""
-    unit = min(1.0, problem.objective_scale)  # the gap is judged both scaled and unscaled
-    within_tol = options.tol * max(unit, size) / max(1, problem.m)
+    size, evenly = abs(point.objective), np.full(problem.m, 1 / max(1, problem.m))
+    within_tol = allowed_gap_at(problem, point, evenly, options.tol) / max(1, problem.m)
     return max(min(options.mu_min, within_tol), 10 * sys.float_info.epsilon * size)
 
 
