@@ -43,7 +43,10 @@ class Forecaster:
         """With the curvature rootᵀ·root, in a box of these half-widths or in none."""
         yardstick, last = self._yardstick, self._last
         units = yardstick.units(here.x)
-        floor, ceiling = (0.05 * last.rounding, last.variation) if last else (0.0, np.inf)
+        region = self._region(here, units, reach)
+        rounding, ceiling = (last.rounding, last.variation) if last else (0.0, np.inf)
+        # Below rounding the objective gains nothing more, but the multipliers must be right too.
+        floor = min(0.05 * rounding, 1e-10 * region.size)
         of_fall, of_objective = _SHARE_OF_FALL, _SHARE_IN_A_BOX
         if reach is None:
             of_fall, of_objective = 0.0, min(_SHARE_OF_OBJECTIVE, 0.01 * yardstick.tol)
@@ -54,7 +57,6 @@ class Forecaster:
                 return 0.5 * left
             return max(of_fall * fall, of_objective * min(left, ceiling), floor)
 
-        region = self._region(here, units, reach)
         plan = self._planner.plan(here, root, region, units, enough)
         bend = root @ units
         gap = abs(plan.fall) + plan.error

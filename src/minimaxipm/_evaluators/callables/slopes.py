@@ -29,6 +29,7 @@ class _Central(NamedTuple):
     bends: Matrix
     steps: Vector
     noise: Vector  # the rounding in each value
+    is_kinked: Mask  # rows that needed shorter steps
 
 
 class _Shrinking(NamedTuple):
@@ -81,7 +82,7 @@ class Slopes:
             slopes = (self._changes(x, here, moves).T / moves.sum(axis=1)).T
             if np.isfinite(slopes).all():
                 return self._whole(slopes)
-        rises, _, steps, _ = self._adapted(x, here)
+        rises, _, steps, _, _ = self._adapted(x, here)
         return self._whole(rises / steps[self._movable, None])
 
     def best_jacobian(self, x: Vector, here: Vector, jacobian: Matrix) -> Matrix:
@@ -136,12 +137,32 @@ class Slopes:
         # At a kink, or at the 0 of a square, no step is short enough. That is soon left behind.
         better[movable[is_long]] = usual[movable[is_long]]
         self._steps, self.looks_straight = better, bool((bend < _STRAIGHT).all())
-        return _Central(rises, bends, steps, noise)
+        return _Central(
+            rises, bends, steps, noise, self._off_kinks(x, here, rises, bends, steps, weights)
+        )
+
+    def _off_kinks(
+        self, x: Vector, here: Vector, rises: Matrix, bends: Matrix, steps: Vector, weights: Vector
+    ) -> Mask:
+        """Mends `rises` in the low rows that bend sharply, as |r| does near 0, and marks them.
+
+        The steps suit the high rows. But a wrong slope in a low one can still block a step.
+        """
+        is_kinked: Mask = (weights < 1) & (
+            np.abs(bends).max(axis=0) > 0.01 * np.abs(rises).max(axis=0)
+        )
+        if is_kinked.any():
+            short = self._fitted(x, np.maximum(steps / 1024, _SHORTEST * np.abs(x)))
+            ratios = (steps / short)[self._movable, None]
+            rises[:, is_kinked] = (
+                ratios * self._parabolas(x, here, self._moves(short))[0][:, is_kinked]
+            )
+        return is_kinked
 
     def _careful(self, x: Vector, here: Vector) -> Matrix:
         """Extrapolated from two steps, which also show how noisy the function is."""
         for _ in range(2):
-            rises, bends, steps, noise = self._adapted(x, here)
+            rises, bends, steps, noise, is_kinked = self._adapted(x, here)
             far_rises, far_bends = self._parabolas(x, here, self._moves(2 * steps))
             # The median, since some rows may have a kink within the longer step.
             fourth = np.abs(bends - far_bends / 4) / noise
@@ -151,7 +172,7 @@ class Slopes:
                 break
             self.precision *= roughness
             self._steps = np.minimum(steps * roughness ** (1 / 3), _LONGEST * self.sizes(x))
-        rises = rises + np.nan_to_num(rises - far_rises / 2) / 3
+        rises = rises + ~is_kinked * np.nan_to_num(rises - far_rises / 2) / 3
         jacobian = self._whole(rises / steps[self._movable, None])
         return self._sharpened(x, here, jacobian, steps, noise)
 
