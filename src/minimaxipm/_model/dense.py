@@ -8,6 +8,7 @@ A piece is a function fⱼ(x), or its absolute value, which for a complex fⱼ i
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -118,9 +119,13 @@ class DenseProblem:
         row_bounds: Bounds,
         bounds: Bounds,
         root: Matrix | None = None,
+        hessian: Callable[[Vector, Vector, Vector], Matrix] | None = None,
     ) -> None:
-        """A `root` K says that all is affine but one function, alone in its group, of Hessian KᵀK."""
-        self.root = root
+        """`hessian(x, forces, multipliers)` is that of the Lagrangian, if it is known.
+
+        A `root` K says that all is affine but one function, alone in its group, of Hessian KᵀK.
+        """
+        self.root, self.hessian = root, hessian
         self.functions, self.maxima, self.constraints = functions, maxima, constraints
         self.row_count, self.sides = len(row_bounds.lower), Sides.of(row_bounds)
         self.bounds = bounds
@@ -190,8 +195,23 @@ class Sample:
         better.jacobian, better._row_jacobian = jacobian, row_jacobian
         return better
 
+    def both_ways(self, move: Vector) -> list[Vector]:
+        """x ± move, within the bounds; first the one of which they cut off less."""
+        x, (lower, upper) = self.x, self.problem.bounds
+        ways = [np.clip(each, (lower - x) / 2, (upper - x) / 2) for each in (move, -move)]
+        ways.sort(key=lambda way: -float(np.nansum(np.abs(way / move))))
+        return [x + way for way in ways]
+
     def merit(self, penalties: Vector) -> float:
         return self.objective + float(penalties @ self.violations)
+
+    def lagrangian_hessian(self, y: Multipliers) -> Matrix:
+        """What is undefined, as for |x|^1.5 at 0, counts as no curvature."""
+        assert self.problem.hessian
+        forces = np.zeros_like(self.values)
+        forces[y.rows] = y.forces
+        hessian = self.problem.hessian(self.x, forces, self.problem.row_multipliers(y.prices))
+        return np.where(np.isfinite(hessian), hessian, 0.0)
 
     def lagrangian_gradient(self, y: Multipliers) -> Vector:
         gradient: Vector = (y.forces.conj() @ self.jacobian[y.rows]).real + y.prices @ self.normals

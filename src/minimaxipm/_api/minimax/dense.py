@@ -8,6 +8,7 @@ from minimaxipm._api.minimax.functions import Functions
 from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._evaluators.callables.boundary import Entries
 from minimaxipm._evaluators.callables.dense import DenseBlock, Stack
+from minimaxipm._evaluators.callables.function import Calls
 from minimaxipm._model.dense import DenseProblem, Sample
 from minimaxipm._model.problem import Bounds
 from minimaxipm._options import Options
@@ -24,34 +25,44 @@ _LEAST_DENSITY = 0.1
 
 
 def dense_start(functions: Functions, x: Vector, options: Options) -> Sample | None:
-    """None if the problem is one for the general path."""
+    """None if the problem is one for the general path: large and sparse, or undefined at x."""
     statement, n = functions.statement, len(x)
     everything = [*functions.constraints, functions.objective]
     entries = n * sum(calls.size for calls in everything)
+    is_large = n > _FEW_VARIABLES or entries > _MOST_ENTRIES
     if n > _MOST_VARIABLES or np.equal(*statement.bounds).all():
         return None
-    if n > _FEW_VARIABLES or entries > _MOST_ENTRIES:
-        given = (c.jacobian(x) for c in everything if not c.function.has_differences)
-        sizes = [len(each.values) if isinstance(each, Entries) else each.size for each in given]
-        estimated = n * sum(c.size for c in everything if c.function.has_differences)
-        if sum(sizes) + estimated < _LEAST_DENSITY * entries or estimated > _MOST_ENTRIES:
-            return None
+    if (
+        is_large
+        and sum(_stored_entries(calls, x) for calls in everything) < _LEAST_DENSITY * entries
+    ):
+        return None
 
     constraints = [DenseBlock(calls, x, statement.bounds) for calls in functions.constraints]
-    objective = DenseBlock(functions.objective, x, statement.bounds, functions.maxima.relevance)
-    sides = np.hstack([np.zeros((2, 0)), *(each.bounds for each in statement.constraints)])
-    rows = Stack(constraints, [calls.size for calls in functions.constraints])
-    problem = DenseProblem(objective, functions.maxima, rows, Bounds(*sides), statement.bounds)
-    first = problem.at(x)
-    # Exact second derivatives are put to better use by Newton's method.
-    if not first.is_usable or (options.hessian == "exact" and not problem.is_own_model):
+    first = DenseProblem(
+        DenseBlock(functions.objective, x, statement.bounds, functions.maxima.relevance),
+        functions.maxima,
+        Stack(constraints, [calls.size for calls in functions.constraints]),
+        Bounds(*np.hstack([np.zeros((2, 0)), *(each.bounds for each in statement.constraints)])),
+        statement.bounds,
+        hessian=functions.lagrangian_hessian if options.hessian == "exact" else None,
+    ).at(x)
+    if not first.is_usable:
         return None
-    filled = (
-        np.count_nonzero(first.jacobian) + np.count_nonzero(first.normals)
-        if n > _FEW_VARIABLES
-        else entries
-    )
-    return first if filled >= _LEAST_DENSITY * entries else None
+    if (
+        is_large
+        and sum(map(np.count_nonzero, (first.jacobian, first.normals))) < _LEAST_DENSITY * entries
+    ):
+        return None
+    return first
+
+
+def _stored_entries(calls: Calls, x: Vector) -> int:
+    """Of its Jacobian. Differences are taken as dense where that would fit in memory."""
+    if calls.function.has_differences:
+        return calls.size * len(x) if calls.size * len(x) <= _MOST_ENTRIES else 0
+    jacobian = calls.jacobian(x)
+    return len(jacobian.values) if isinstance(jacobian, Entries) else jacobian.size
 
 
 def doubt_in_differences(functions: Functions, first: Sample, outcome: DenseOutcome) -> float:

@@ -7,9 +7,10 @@ import numpy as np
 
 from minimaxipm._api.minimax.arguments import absolute_marks, group_numbers
 from minimaxipm._api.minimax.statement import Statement
-from minimaxipm._base.arrays import Vector
+from minimaxipm._base.arrays import Matrix, Vector
 from minimaxipm._base.errors import InputError
 from minimaxipm._base.names import LazyNames
+from minimaxipm._evaluators.callables.boundary import Entries
 from minimaxipm._evaluators.callables.function import Calls
 from minimaxipm._model.dense import Maxima
 from minimaxipm._result import Result
@@ -40,6 +41,12 @@ class Functions:
     @property
     def seconds(self) -> float:
         return sum(calls.seconds for calls in (*self.constraints, self.objective))
+
+    def lagrangian_hessian(self, x: Vector, forces: Vector, multipliers: Vector) -> Matrix:
+        """Dense. `multipliers` are those of all the constraints' rows."""
+        shares = np.split(multipliers, np.cumsum([calls.size for calls in self.constraints]))
+        pairs = zip((*self.constraints, self.objective), (*shares[:-1], forces), strict=True)
+        return Entries.joined(calls.hessian(x, y) for calls, y in pairs).dense((len(x), len(x)))
 
     def answer(self, result: Result, values: Vector) -> Result:
         """`result` has a weight for each function, in a row."""

@@ -20,10 +20,6 @@ from minimaxipm._model.outlook import Outlook, Yardstick
 _WIDE_REACH = 10.0  # in units of the variables
 _MOST_POLISHING = 8
 _MOST_FUTILE_AUDITS = 2
-# The barrier's curvature in a direction that rows hold is about 1/gap, and else about the gap.
-_HELD = 1e3
-# Curvature that a whole unit of x turns into less than this many allowed gaps is in doubt.
-_CLEAR = 1e4
 _SHARES = (1e-1, 1e-2, 1e-3)
 _MOST_AXES = 20
 _HAIR = 1e-11
@@ -80,8 +76,9 @@ class Auditor:
         if here.problem.is_own_model:
             return Audit(forecast if best is here else self._forecaster.at(best, root, None), root)
         # If one audit has not been enough, rows may hold x less firmly than they seem to.
-        steps, changes = _gradient_changes(forecast, root, units, everywhere=last is not None)
-        measured, doubtful = curvature.measured(steps, changes, units, _CLEAR * outlook.allowed)
+        measured, doubtful = curvature.measured(
+            forecast, here, root, units, everywhere=last is not None
+        )
         forecast = self._forecaster.at(best, measured, _WIDE_REACH * units)
         if way_down := _lower_neighbour(forecast, doubtful, units, self._search):
             gap = max(merit(here) - merit(way_down), 2 * forecast.outlook.allowed)
@@ -94,34 +91,6 @@ class Auditor:
             raise Breakdown("the steps have stopped making progress")
 
 
-def _gradient_changes(
-    forecast: Forecast, root: Matrix, units: Vector, *, everywhere: bool
-) -> tuple[Matrix, Matrix]:
-    """Steps and the changes of ∇L over them, at a Jacobian each. At a vertex there are none."""
-    here, y, model = forecast.outlook.sample, forecast.plan.multipliers, forecast.plan.model
-    stiffnesses, axes = np.linalg.eigh(model.stiffness())
-    chosen = everywhere | (stiffnesses < _HELD)
-    directions = model.basis @ (axes / np.sqrt(1 + np.abs(stiffnesses)))[:, chosen]
-    # Conjugate by what BFGS has learnt, so that a steep direction's errors swamp no flat one.
-    images = root @ directions
-    believed, axes = np.linalg.eigh(images.T @ images / forecast.size)
-    directions = directions @ (axes / np.sqrt(1 + np.abs(believed)))
-
-    share = here.problem.precision ** (1 / 3)
-    lengths = share / np.abs(directions / units[:, None]).max(axis=0, initial=0.0)
-    # The function's own scale may be far below the size of x.
-    bends = np.linalg.norm(root @ directions, axis=0)
-    lengths *= np.clip(0.01 * forecast.size**0.5 / bends / lengths, 0.01, 1.0)
-
-    steps, changes = directions.copy(), np.zeros_like(directions)
-    for k, length in enumerate(lengths):
-        nearby = (here.problem.at(x) for x in _both_ways(here, length * directions[:, k]))
-        if there := next((each for each in nearby if each.is_usable), None):
-            steps[:, k] = (there.x - here.x) / length
-            changes[:, k] = (there.lagrangian_gradient(y) - forecast.outlook.gradient) / length
-    return steps, changes
-
-
 def _hidden_rounding(here: Sample, y: Multipliers) -> float:
     """How much the Lagrangian jumps over steps too short to bend it.
 
@@ -129,7 +98,7 @@ def _hidden_rounding(here: Sample, y: Multipliers) -> float:
     """
     jumps = [0.0]
     for wobble in irregular(4 * len(here.x)).reshape(4, -1):
-        there = here.problem.at(_both_ways(here, _HAIR * wobble * here.x)[0])
+        there = here.problem.at(here.both_ways(_HAIR * wobble * here.x)[0])
         step = there.x - here.x
         errors = (there.values - here.values)[y.rows] - here.jacobian[y.rows] @ step
         of_rows = there.excesses - here.excesses - here.normals @ step
@@ -174,11 +143,3 @@ def _candidates(doubtful: Matrix, planned: Vector) -> Iterator[Vector]:
         direction = span @ (wish @ span)
         if largest(direction) > 0.1 * largest(wish):
             yield direction / largest(direction)
-
-
-def _both_ways(here: Sample, move: Vector) -> list[Vector]:
-    """x ± move, within the bounds; first the one of which they cut off less."""
-    lower, upper = here.problem.bounds
-    ways = [np.clip(each, (lower - here.x) / 2, (upper - here.x) / 2) for each in (move, -move)]
-    ways.sort(key=lambda way: -float(np.nansum(np.abs(way / move))))
-    return [here.x + way for way in ways]

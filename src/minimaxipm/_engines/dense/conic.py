@@ -62,6 +62,9 @@ class Layout:
                 np.where(sides.is_equality, -1.0, 0.0),
             ]
         )
+        # Of the objective's size. A linear term may be as large as all the others together.
+        is_linear = (self.factors[1] == 1) & (self.levels >= self.shared_count)
+        self.shares = np.where(is_linear, 1.0, 1 / maxima.count)
         self.is_absolute = (self.factors[1] < 0) & (np.arange(len(self.levels)) < len(self.singles))
 
     def arranged(self, of_functions: Vector, of_constraints: Vector) -> Vector:
@@ -115,7 +118,7 @@ class ConicModel:
         rows = layout.arranged(values, penalties * excesses) / region.size
         gradients = layout.arranged(jacobian, penalties[:, None] * here.normals)
         # Each row counts in the basis as it would in a first Newton matrix, by its farther side.
-        distances = np.abs(rows) * (1 - layout.factors[1]) + 1 / layout.maxima.count
+        distances = np.abs(rows) * (1 - layout.factors[1]) + layout.shares
         distances[: len(layout.singles)] += (
             layout.maxima.depths(values)[layout.singles] / region.size
         )

@@ -21,6 +21,7 @@ from minimaxipm._model.outlook import Outlook, Yardstick
 from minimaxipm._options import Options
 
 _FIRST_REACH, _WARM_REACH = 0.5, 0.05  # of the box, in units of the variables
+_HAIR = 1e-2  # a box for finding the multipliers at a warm start
 _RUNAWAY = 1e18
 
 
@@ -42,6 +43,9 @@ def iterates(here: Sample, options: Options) -> Iterator[DenseIterate]:
     root = np.zeros((0, len(here.x))) if problem.root is None else problem.root
     reach: Vector | None = None
     length, was_saturated = 0.0, False
+    if options.warm_start and problem.hessian and not problem.is_own_model:
+        units = yardstick.units(here.x)
+        root = curvature.updated(root, forecaster.at(here, root, _HAIR * units), here, units)
     while True:
         if reach is None and not problem.is_own_model:
             reach = (_WARM_REACH if options.warm_start else _FIRST_REACH) * yardstick.units(here.x)
@@ -54,10 +58,10 @@ def iterates(here: Sample, options: Options) -> Iterator[DenseIterate]:
         if way_down:
             here, reach = way_down, None
             continue
-        here, move = forecast.outlook.sample, search.along(forecast)
+        move = search.along(forecast)
         auditor.observe(forecast, move)
         if move is None:
-            length = 0.0
+            here, length = forecast.outlook.sample, 0.0
             continue
         there, length, units = move.sample, move.length, yardstick.units(move.sample.x)
         if largest(there.x / yardstick.first_units) > _RUNAWAY:
@@ -68,9 +72,11 @@ def iterates(here: Sample, options: Options) -> Iterator[DenseIterate]:
             if was_saturated and not forecast.plan.is_saturated:
                 root = root[:0]  # it was the curvature of the penalties
             was_saturated = forecast.plan.is_saturated
-            root = curvature.updated(root, here, there, forecast.plan.multipliers, units)
+            root = curvature.updated(root, forecast, there, units)
         elif arrival := _arrival(forecast, there, yardstick):
-            yield DenseIterate(arrival, True, forecast.details(length) | {"newton": "0"})
+            yield DenseIterate(
+                arrival, True, forecast.details(length) | {"gap": arrival.gap, "newton": "0"}
+            )
         here = there
 
 

@@ -115,7 +115,11 @@ class Planner:
             return False
         tops = self._layout.maxima.tops(pieces[self._layout.rows])
         depths = self._problem.maxima.spread(tops) - pieces
-        return self._admit(self._highest(depths, depths < 0))
+        if not self._admit(self._highest(depths, depths < 0)):
+            return False
+        # Those just below would otherwise cost a round each.
+        self._admit(np.argpartition(depths, self._batch)[: self._batch])
+        return True
 
     def _highest(self, depths: Vector, is_wanted: Mask) -> Indices:
         """Two batches at most: the highest, and an even spread that reaches the lower peaks."""

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector, largest, uneven
-from minimaxipm._base.errors import InputError
-from minimaxipm._base.sparse import Sparse
+from minimaxipm._base.arrays import Vector, uneven
 from minimaxipm._evaluators.callables.boundary import Entries
 from minimaxipm._evaluators.callables.estimator import Estimator
 from minimaxipm._evaluators.callables.function import Calls
@@ -12,7 +10,6 @@ from minimaxipm._evaluators.callables.layout import Layout
 from minimaxipm._evaluators.differences import Stencil
 
 _SURVEY_STEP = 2.0**-8
-_WORST_ASYMMETRY = 1e-3
 
 
 class Block:
@@ -55,7 +52,6 @@ class Block:
                 self.jacobian_layout.widen(self.jacobian(point))
             if with_hessian and not self.hessian_layout.is_complete:
                 hessian = self.hessian(point, uneven(self.size))
-                self._check_symmetry(hessian)
                 self.hessian_layout.widen(hessian)
         if self._estimator:
             self._estimator.group(self.jacobian_layout.pattern, stencil.movable)
@@ -86,20 +82,3 @@ class Block:
             return self._real(self._calls.fresh_values(at))
 
         return Stencil(fresh_values, x, self.values(x), self._bounds)
-
-    def _check_symmetry(self, hessian: Entries) -> None:
-        rows, columns, values = hessian
-        skew = Sparse.summed(
-            self.hessian_layout.pattern.shape,
-            np.maximum(rows, columns),
-            np.minimum(rows, columns),
-            np.sign(rows - columns) * values,
-        )
-        if largest(skew.values) > _WORST_ASYMMETRY * max(1.0, largest(values)):
-            worst = np.argmax(np.abs(skew.values))
-            i, j = skew.pattern.rows[worst], skew.pattern.columns[worst]
-            upper, lower = (values[(rows == a) & (columns == b)].sum() for a, b in ((j, i), (i, j)))
-            raise InputError(
-                f"{self._calls.function.owner}hess must return a symmetric matrix, but its entry "
-                f"for x[{j}] and x[{i}] is {upper:g} and that for x[{i}] and x[{j}] is {lower:g}"
-            )

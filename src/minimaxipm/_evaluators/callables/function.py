@@ -6,13 +6,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Matrix, Vector
+from minimaxipm._base.arrays import Matrix, Vector, largest
 from minimaxipm._base.errors import InputError
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._evaluators.callables.boundary import Entries, call_user, matrix_of, number_array
 
 Scheme = Literal["2-point", "3-point", "cs"]
 
 _EPSILON = float(np.finfo(np.float64).eps)
+_SYMMETRY_CHECKS, _WORST_ASYMMETRY = 2, 1e-3
 _COMPLEX_STEP = 2.0**-100
 
 
@@ -93,7 +95,10 @@ class Calls:
             return Entries.joined([])
         self.counts["hessian"] += 1
         answer = self._timed(hess, x.copy(), weights.reshape(self.shape or -1).copy(), *args)
-        return Entries.of(matrix_of(answer, (len(x),), len(x), f"{owner}hess must return"))
+        hessian = Entries.of(matrix_of(answer, (len(x),), len(x), f"{owner}hess must return"))
+        if self.counts["hessian"] <= _SYMMETRY_CHECKS:
+            _check_symmetry(hessian, len(x), owner)
+        return hessian
 
     def _timed(self, function: Callable[..., object], *arguments: object) -> object:
         began = perf_counter()
@@ -128,3 +133,17 @@ class Calls:
                 raise InputError(f"{subject} real values as at the start, or always complex ones")
             values = values.real
         return values.ravel()
+
+
+def _check_symmetry(hessian: Entries, n: int, owner: str) -> None:
+    rows, columns, values = hessian
+    below, beside = np.maximum(rows, columns), np.minimum(rows, columns)
+    skew = Sparse.summed((n, n), below, beside, np.sign(rows - columns) * values)
+    if largest(skew.values) > _WORST_ASYMMETRY * max(1.0, largest(values)):
+        worst = np.argmax(np.abs(skew.values))
+        i, j = skew.pattern.rows[worst], skew.pattern.columns[worst]
+        upper, lower = (values[(rows == a) & (columns == b)].sum() for a, b in ((j, i), (i, j)))
+        raise InputError(
+            f"{owner}hess must return a symmetric matrix, but its entry for x[{j}] and x[{i}] is "
+            f"{upper:g} and that for x[{i}] and x[{j}] is {lower:g}"
+        )
