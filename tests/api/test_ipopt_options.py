@@ -44,6 +44,29 @@ def test_limited_memory_takes_no_second_derivatives(model):
     assert (approximate.fun, approximate.warnings) == (pytest.approx(4), ())
 
 
+def test_constr_viol_tol_holds_in_the_constraints_own_units_whatever_tol_is(tmp_path):
+    """The least x + y on a circle of radius 1000·√2."""
+    x, y = variables(2)
+    circle, start = Row(x**2 + y**2, lower=2e6, upper=2e6), [-500, -1900]
+    path = nl_file(tmp_path / "circle.nl", 2, x + y, [circle], start=start)
+    in_python = {"type": "eq", "fun": lambda z: z @ z - 2e6}
+    options = {"tol": 1e-2, "constr_viol_tol": 1e-8}
+    for result in (
+        solve_nl(path, **options),
+        minimax(sum, start, constraints=in_python, **options),
+    ):
+        assert (result.success, result.fun) == (True, pytest.approx(-2000, rel=1e-2))
+        assert abs(result.x @ result.x - 2e6) <= 1e-8
+
+
+def test_a_constr_viol_tol_that_rounding_bars_is_not_met_by_saying_so(tmp_path):
+    """No double has a square of exactly 2."""
+    path = nl_file(tmp_path / "root.nl", 1, x, [Row(x * x, lower=2, upper=2)], start=[1])
+    assert solve_nl(path).success
+    result = solve_nl(path, constr_viol_tol=1e-20)
+    assert (result.status, result.x[0]) == (Status.NEARLY_OPTIMAL, pytest.approx(2**0.5))
+
+
 def test_the_derivative_test_finds_a_wrong_derivative():
     def wrong(x):
         return [[2 * x[0]], [5 * x[0]]]
