@@ -191,6 +191,10 @@ class Lookout(Protocol):
 
     is_exhaustive: bool
 
+    @property
+    def has_lost_track(self) -> bool:
+        """Whether a peak is a kink that moves with x, and cannot be followed."""
+
     def peaks(self, x: Vector, floors: Vector | None, hints: Cases, *, closely: bool) -> Peaks:
         """It may pass over what is below its function's floor, and raises `Undefined`.
 
@@ -201,7 +205,7 @@ class Lookout(Protocol):
         """Points from all over the set, for the first solve. Asked after the first look."""
 
     def follow(self, x: Vector, cases: Cases) -> Motion | None:
-        """For those of its peaks at x that are smooth and free to move."""
+        """For those of its peaks at x that move with x."""
 
     def canvas(self) -> Canvas | None:
         """If the set has one or two dimensions."""

@@ -125,7 +125,11 @@ def free_curvatures(region: Region, points: Matrix, shape: Shape, multipliers: M
 
 
 def swarm(
-    terrain: Terrain, climbers: Climbers, relief: Vector, random: np.random.Generator
+    terrain: Terrain,
+    climbers: Climbers,
+    relief: Vector,
+    random: np.random.Generator,
+    radius: float = _SWARM_RADIUS,
 ) -> Climbers:
     """The rank-μ update of CMA-ES, with so large a population that it needs no other part."""
     region, (functions, points) = terrain.region, climbers.cases
@@ -133,7 +137,7 @@ def swarm(
     size = _SWARM_PER_DIMENSION * max(d, 2)
     weights = np.log(size // 4 + 0.5) - np.log(np.arange(1, size // 4 + 1))
     weights /= weights.sum()
-    centres, factors = points.copy(), np.tile(_SWARM_RADIUS * np.eye(d), (len(points), 1, 1))
+    centres, factors = points.copy(), np.tile(radius * np.eye(d), (len(points), 1, 1))
     negligible = 4 * climbers.noise + _NEGLIGIBLE * relief[functions]
     left = np.arange(len(points))
     for _ in range(_MOST_GENERATIONS):

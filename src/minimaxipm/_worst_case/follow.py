@@ -7,53 +7,103 @@ curvature -∇²ᵧᵧ along the constraints that hold it and G = ∇²ᵧₓ, t
     dy/dx = B⁺G,    and the missing curvature is GᵀB⁺G.
 
 A case that carries this along makes the rounds converge as Newton's method does.
+
+A peak that is a kink, as of -|y - x|, has no such formula, and there it is a matter of truth and not
+of speed. Fixed cases make a saw of false minima, so its motion is found by climbing it again.
 """
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector
+from minimaxipm._base.arrays import Indices, Vector, uneven
 from minimaxipm._model.problem import Bounds
 from minimaxipm._worst_case.cases import Cases, Motion
-from minimaxipm._worst_case.climb import FIRST_STEP, free_curvatures, newton_steps
+from minimaxipm._worst_case.climb import FIRST_STEP, Climbers, free_curvatures, newton_steps, swarm
 from minimaxipm._worst_case.terrain import Shape, Stack, Terrain, better_steps
 
 _FIRST_X_STEP = 1e-5
 _MOST_TRIES = 4
 # Of the relief. A peak that is flatter than this could go anywhere, and is left to exchange.
 _LEAST_CURVATURE = 1e-4
+_NEARBY = 1e-4  # of the box
 _INSET = 1 - 1e-6  # rounding must not take a gliding case out of the box
 
 
 class Follower:
     """Keeps its steps in x from round to round, as finding them costs calls."""
 
-    def __init__(self, bounds: Bounds) -> None:
-        self._bounds = bounds
+    def __init__(self, bounds: Bounds, random: np.random.Generator) -> None:
+        self._bounds, self._random = bounds, random
         self._x_steps = np.zeros(len(bounds.lower))
+        self.has_lost_track = False  # of a kink that moves, the last time that it was asked
 
     def motion(self, terrain: Terrain, peaks: Cases, relief: Vector) -> Motion | None:
-        region, noise, relief = terrain.region, terrain.noise(peaks), relief[peaks.functions]
+        region, noise, own_relief = terrain.region, terrain.noise(peaks), relief[peaks.functions]
         steps = np.full(peaks.points.shape, FIRST_STEP)
         for _ in range(2):
-            steps = better_steps(steps, terrain.shape(peaks, steps), noise, relief)
+            steps = better_steps(steps, terrain.shape(peaks, steps), noise, own_relief)
         shape = terrain.shape(peaks, steps)
+        is_defined = np.isfinite(shape.hessians).all(axis=(1, 2, 3))
+        shape = Shape(*(np.where(is_defined, each.T, 0.0).T for each in shape))
         multipliers = np.zeros((len(steps), len(region.is_equality)))
         for _ in range(2 * region.is_cut):
             _, multipliers = newton_steps(region, peaks.points, shape, multipliers)
-        is_smooth = shape.is_smooth(multipliers, noise)
-        is_smooth &= np.isfinite(shape.hessians).all(axis=(1, 2, 3))
-        shape = Shape(*(each[is_smooth] for each in shape))
-        peaks, steps, noise = peaks.only(is_smooth), steps[is_smooth], noise[is_smooth]
-        relief, multipliers = relief[is_smooth], multipliers[is_smooth]
 
         values, vectors = np.linalg.eigh(free_curvatures(region, peaks.points, shape, multipliers))
-        is_curved = values > _LEAST_CURVATURE * relief[:, None]
-        if not len(moves := np.flatnonzero(is_curved.any(axis=1))):
+        is_curved = values > _LEAST_CURVATURE * own_relief[:, None]
+        smooth = np.flatnonzero(shape.is_smooth(multipliers, noise) & is_curved.any(axis=1))
+        # Corners of the set do not move, so only the function's own kinks count.
+        kinks = np.flatnonzero(~shape.is_smooth(0 * multipliers, noise))
+        self.has_lost_track = False
+        if not len(both := np.append(smooth, kinks)):
             return None
-        roots = (vectors / np.sqrt(np.where(is_curved, values, np.inf))[:, None])[moves].mT
-        peaks, wanted = peaks.only(moves), np.maximum(1e-5 * relief, 1e5 * noise)[moves]
-        halves = roots @ self._mixed(terrain, peaks, steps[moves], wanted)  # B^(-1/2)·G
-        return _motion(terrain, peaks, halves, roots.mT @ halves)
+        wanted = np.maximum(1e-5 * own_relief, 1e5 * noise)
+        mixed = self._mixed(terrain, peaks.only(both), steps[both], wanted[both])
+
+        roots = (vectors / np.sqrt(np.where(is_curved, values, np.inf))[:, None])[smooth].mT
+        halves = roots @ mixed[: len(smooth)]  # B^(-1/2)·G
+        motions = [_motion(terrain, peaks.only(smooth), halves, roots.mT @ halves)]
+        if len(kinks) and (
+            found := self._of_kinks(terrain, peaks.only(kinks), noise[kinks], relief)
+        ):
+            motions.append(found)
+        motion = Motion.joined(motions)
+        return motion if len(motion.cases.points) else None
+
+    def _of_kinks(
+        self, terrain: Terrain, kinks: Cases, noise: Vector, relief: Vector
+    ) -> Motion | None:
+        def climbed(x: Vector) -> tuple[Vector, Climbers]:
+            there = terrain._replace(x=x)
+            before = there.heights(kinks.functions, kinks.points[:, None])[:, 0]
+            start = Climbers(kinks, before, noise, np.zeros(len(noise), dtype=bool))
+            return before, swarm(there, start, relief, self._random, _NEARBY)
+
+        x, columns = terrain.x, terrain.family.columns
+        _, tops = climbed(x)
+        kinks = tops.cases
+        # If a kink moves, climbing it again gains an amount of first order in the step.
+        before, after = climbed(self._moved(x, columns, uneven(len(columns))))
+        least = np.maximum(1e-3 * abs(before - tops.heights), 100 * noise)
+        if not (moves := after.heights - before > least).any():
+            return None
+        if terrain.region.is_cut:
+            self.has_lost_track = True
+            return None
+        kinks, noise = kinks.only(moves), noise[moves]
+        velocities = np.zeros((*kinks.points.shape, len(columns)))
+        for place, j in enumerate(columns):
+            if (moved := self._moved(x, j, 1.0))[j] != x[j]:
+                shifts = climbed(moved)[1].cases.points - kinks.points
+                velocities[..., place] = shifts / terrain.region.width / (moved[j] - x[j])
+        return _motion(terrain, kinks, 0 * velocities, velocities)
+
+    def _moved(self, x: Vector, columns: Indices | np.integer, shares: Vector | float) -> Vector:
+        """By these shares of the steps, towards the side with more room."""
+        below, above = (x - self._bounds.lower)[columns], (self._bounds.upper - x)[columns]
+        lengths = np.minimum(shares * self._x_steps[columns], np.maximum(below, above) / 2)
+        moved = x.copy()
+        moved[columns] += np.where(above >= below, lengths, -lengths)
+        return moved
 
     def _mixed(self, terrain: Terrain, peaks: Cases, steps: Stack, wanted: Vector) -> Stack:
         """G. Each step in x changes the heights by about `wanted`, whatever its units."""
@@ -64,19 +114,18 @@ class Follower:
         here = terrain.unchecked(peaks.functions, pairs)
         mixed = np.zeros((k, d, len(terrain.family.columns)))
         for place, j in enumerate(terrain.family.columns):
-            below, above = x[j] - self._bounds.lower[j], self._bounds.upper[j] - x[j]
-            step = self._x_steps[j] or _FIRST_X_STEP * (abs(x[j]) or 1.0)
-            for _ in range(_MOST_TRIES if below + above > 0 else 0):
-                moved = x.copy()
-                moved[j] += min(step, above / 2) if above >= below else -min(step, below / 2)
+            is_known = bool(self._x_steps[j])
+            self._x_steps[j] = self._x_steps[j] or _FIRST_X_STEP * (abs(x[j]) or 1.0)
+            for _ in range(_MOST_TRIES):
+                if (moved := self._moved(x, j, 1.0))[j] == x[j]:
+                    break
                 rises = terrain._replace(x=moved).unchecked(peaks.functions, pairs) - here
                 mixed[..., place] = (rises[:, :d] - rises[:, d:]) / spans / (moved[j] - x[j])
                 change = np.nan_to_num(np.max(abs(rises) / wanted[:, None]), nan=1e6)
-                if 1e-2 <= change <= 1e2 or (not change and self._x_steps[j]):
+                if 1e-2 <= change <= 1e2 or (is_known and not change):
                     break
                 # A root, as the change is of second order where the gradient vanishes.
-                step /= np.clip(change, 1e-6, 1e12) ** (1.0 if change > 1 else 0.6)
-            self._x_steps[j] = step
+                self._x_steps[j] /= np.clip(change, 1e-6, 1e12) ** (1.0 if change > 1 else 0.6)
         return np.nan_to_num(mixed, posinf=0.0, neginf=0.0)
 
 

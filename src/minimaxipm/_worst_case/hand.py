@@ -29,6 +29,10 @@ _MOST_NOISE = 1e-3  # of a height: beside a pole, rounding is as large as the he
 _MOST_UNDEFINED_ROUNDS = 8
 _SLACK = 1e-5
 _TINY = 1e-300
+_LOST = (
+    "A worst case lies on a kink that moves with x, in a set that constraints cut, so this point "
+    "may not be a minimum. Smooth the kink, or state the set as a plain box."
+)
 
 
 class Demand(NamedTuple):
@@ -150,6 +154,9 @@ class Hand:
             if is_stuck and any(hand.motion for hand in self._hands):
                 self._hands = [hand.frozen() for hand in self._hands]
                 result = self._solve(x)
+            is_lost = any(each.has_lost_track for _, of in self._demands for each in of)
+            if is_lost and result.status.code < Status.INFEASIBLE.code:
+                return replace(result, status=Status.FAILED, reason=_LOST)
             if not (self._undefined and result.status is Status.EVALUATION_ERROR):
                 return result
         reason = f"{self._undefined} Keep the set, and the bounds on x, within its domain."

@@ -104,7 +104,7 @@ class _Net(NamedTuple):
 
 
 class Scan:
-    is_exhaustive = True
+    is_exhaustive, has_lost_track = True, False
 
     def __init__(
         self, family: Family, rows: Any, is_late: Callable[[], bool], *, shows_bar: bool

@@ -53,10 +53,14 @@ class Search:
         """The `earlier` cases of a warm start may be of another set."""
         self._family, self._region, self._samples = family, region, options.samples
         self._random = np.random.default_rng(options.seed)
-        self._follower = Follower(x_bounds)
+        self._follower = Follower(x_bounds, self._random)
         self._known = self._own(_as_cases(family, earlier))
         self._relief = np.ones(family.size)
         self._drawn: dict[int, Matrix] = {}
+
+    @property
+    def has_lost_track(self) -> bool:
+        return self._follower.has_lost_track
 
     def peaks(self, x: Vector, floors: Vector | None, hints: Cases, *, closely: bool) -> Peaks:
         region, effort = self._region, self._effort(closely)

@@ -94,10 +94,10 @@ class Terrain(NamedTuple):
         region = self.region
         inward = np.where(cases.points - region.lower < region.width / 2, 1.0, -1.0)[:, None]
         spacing = _power_of_two(np.maximum(_NOISE_SPACING * region.width, region.finest))
-        offsets = _NOISE_OFFSET * region.width + np.arange(12.0)[:, None] * spacing
+        offsets = _NOISE_OFFSET * region.width + np.arange(20.0)[:, None] * spacing
         heights = self.unchecked(cases.functions, cases.points[:, None] + inward * offsets)
         # A fourth difference makes independent errors about eight times as large.
-        scatter = np.median(abs(np.diff(heights, 4)), axis=1) / 3
+        scatter = abs(np.diff(heights, 4)).mean(axis=1) / 3
         return np.nan_to_num(np.maximum(scatter, EPSILON * abs(heights[:, 0])), posinf=0.0)
 
     def shape(self, cases: Cases, steps: Matrix) -> Shape:
