@@ -19,6 +19,7 @@ Points: TypeAlias = NDArray[Any]  # scenarios keep their type: they may be indic
 # Limits on one call, which keep the arrays inside a user's function small.
 _MOST_POINTS = 2**15
 _MOST_VALUES = 2**20
+_NEARBY = 1e-2
 
 
 class Cases(NamedTuple):
@@ -40,6 +41,13 @@ class Cases(NamedTuple):
     def distinct(self) -> Cases:
         _, first = np.unique(np.column_stack(self), axis=0, return_index=True)
         return self.only(np.sort(first))
+
+
+def separations(cases: Cases, peaks: Cases, spread: Points) -> Matrix:
+    """Of each case from each peak: up to 1 if it is on that peak. `spread` shows the set's size."""
+    nearby = np.maximum(_NEARBY * np.ptp(spread, axis=0), np.finfo(float).tiny)
+    distances = (abs(cases.points[:, None] - peaks.points) / nearby).max(axis=2)
+    return np.where(cases.functions[:, None] == peaks.functions, distances, np.inf)
 
 
 class Undefined(Exception):
@@ -110,20 +118,24 @@ class Peaks(NamedTuple):
     heights: Vector
     noise: Vector  # the rounding in each height, where the look can tell
 
+    @classmethod
+    def joined(cls, parts: Sequence[Peaks]) -> Peaks:
+        rest = map(np.concatenate, zip(*(part[1:] for part in parts), strict=True))
+        return cls(Cases.joined([part.cases for part in parts]), *rest)
+
 
 class Motion(NamedTuple):
     """How some cases follow their peaks as x leaves `anchor`. Arrays run over cases, y, then x.
 
-    With d = (x - anchor)[columns] and t = tanh(rates·d), a case glides by reach·t/(1 + lean·t).
-    That is tanh's addition rule, and never leaves the box. Where constraints cut the box there is
-    no such path: the case stays, and its height is raised by the bend ‖bends·d‖².
+    With d = (x - anchor)[columns], a case glides by reach·tanh(rates·d), which keeps it in the box.
+    Where constraints cut the box there is no such path: the case stays, and its height is raised by
+    the bend ‖bends·d‖².
     """
 
     anchor: Vector
     columns: Indices
     cases: Cases
     reach: Matrix
-    lean: Matrix
     rates: NDArray[np.float64]
     bends: NDArray[np.float64]
 
@@ -134,16 +146,15 @@ class Motion(NamedTuple):
 
     def at(self, x: Vector) -> Cases:
         t = np.tanh(self.rates @ self._move(x))
-        return self.cases._replace(points=self.cases.points + self.reach * t / (1 + self.lean * t))
+        return self.cases._replace(points=self.cases.points + self.reach * t)
 
     def velocities(self, x: Vector) -> NDArray[np.float64]:
         """The derivatives of the points by x[columns]."""
         return self.room(x)[..., None] * self.rates
 
     def room(self, x: Vector) -> Matrix:
-        """Between once and twice each coordinate's distance from its nearer bound."""
-        t = np.tanh(self.rates @ self._move(x))
-        return np.asarray(self.reach * (1 - t**2) / (1 + self.lean * t) ** 2)
+        """Of the order of each coordinate's distance from the end of its reach."""
+        return np.asarray(self.reach * (1 - np.tanh(self.rates @ self._move(x)) ** 2))
 
     def bend(self, x: Vector) -> Vector:
         return np.asarray(((self.bends @ self._move(x)) ** 2).sum(axis=1))
@@ -171,6 +182,17 @@ class InHand(NamedTuple):
 
     def at(self, x: Vector) -> Cases:
         return Cases.joined([self.fixed, self.motion.at(x)]) if self.motion else self.fixed
+
+    def shadows(self, x: Vector) -> Mask:
+        """The fixed cases that are beside a moving one at x."""
+        if not self.motion:
+            return np.zeros(len(self.fixed.points), dtype=bool)
+        apart = separations(self.fixed, self.motion.at(x), self.fixed.points)
+        return np.asarray(apart.min(axis=1) <= 1)
+
+    def without_shadows(self, x: Vector) -> InHand:
+        """Without the moving cases too, which would be the next shadows."""
+        return InHand(self.fixed.only(~self.shadows(x)))
 
     def frozen(self) -> InHand:
         """With the moving cases fixed where they were found."""

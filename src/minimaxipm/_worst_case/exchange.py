@@ -20,7 +20,8 @@ from minimaxipm._status import Status
 
 _LIMITS = Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED
 _SOLVED = Status.OPTIMAL, Status.NEARLY_OPTIMAL
-# Rounds that may pass before the excess halves. Each variable adds one: a round may fix only one.
+# Rounds that may pass before the excess halves or the objective clearly falls.
+# Each variable adds one: a round may fix only one.
 _PATIENCE = 20
 _NEAR_EXCESS = 100.0
 _CLEARLY = 1e-4
@@ -111,7 +112,7 @@ def exchange(
         except OutOfTime:
             return ended(best, Status.TIME_LIMIT, Status.TIME_LIMIT._advice)
         monitor.note(_line(number, cases.size, finite, finding))
-        best = min(finding, best, key=rank)
+        leader, best = best, min(finding, best, key=rank)
 
         if finite.status in _LIMITS:
             return ended(best, finite.status, finite.reason)
@@ -126,8 +127,8 @@ def exchange(
         if goes_back:
             x, revisited, milestone = best.x, best, math.inf
             continue
-        if finding.excess < 0.5 * milestone:
-            milestone, deadline = finding.excess, number + _PATIENCE + len(x)
+        if finding.excess < 0.5 * milestone or is_beaten(leader, finite, finding):
+            milestone, deadline = min(milestone, finding.excess), number + _PATIENCE + len(x)
         if number >= deadline:
             break
         if finite.status is not Status.UNBOUNDED and not finding.is_astray:

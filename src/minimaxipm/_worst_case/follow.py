@@ -24,7 +24,7 @@ _FIRST_X_STEP = 1e-5
 _MOST_TRIES = 4
 # Of the relief. A peak that is flatter than this could go anywhere, and is left to exchange.
 _LEAST_CURVATURE = 1e-4
-_NEARBY = 1e-4  # of the box
+_NEARBY, _LEAST_ROOM = 1e-4, 1e-9  # of the box
 _INSET = 1 - 1e-6  # rounding must not take a gliding case out of the box
 
 
@@ -132,14 +132,12 @@ class Follower:
 def _motion(terrain: Terrain, peaks: Cases, halves: Stack, velocities: Stack) -> Motion:
     region, columns = terrain.region, terrain.family.columns
     cases = peaks._replace(points=region.embed(peaks.points))
-    reach, lean = np.zeros((2, *cases.points.shape))
+    reach = np.zeros(cases.points.shape)
     rates, bends = np.zeros((2, *cases.points.shape, len(columns)))
     if region.is_cut:
         bends[:, region.free] = halves / np.sqrt(2)
     else:
-        shares = (peaks.points - region.lower) / region.width
-        room = 2 * shares * (1 - shares)
-        reach[:, region.free] = _INSET * room * region.width
-        lean[:, region.free] = np.where(room > 1e-9, 2 * shares - 1, 0.0)
-        rates[:, region.free] = velocities / np.where(room > 1e-9, _INSET * room, np.inf)[..., None]
-    return Motion(terrain.x, columns, cases, reach, lean, rates, bends)
+        room = _INSET * np.minimum(peaks.points - region.lower, region.upper - peaks.points)
+        shares = np.where(room > _LEAST_ROOM * region.width, room / region.width, np.inf)
+        reach[:, region.free], rates[:, region.free] = room, velocities / shares[..., None]
+    return Motion(terrain.x, columns, cases, reach, rates, bends)

@@ -25,11 +25,12 @@ from minimaxipm._solve.task import bare_result
 from minimaxipm._status import Status
 from minimaxipm._worst_case.cases import Cases, Family, InHand, Lookout, Motion, Points
 from minimaxipm._worst_case.exchange import exchange
-from minimaxipm._worst_case.hand import Demand, Hand
+from minimaxipm._worst_case.hand import Hand
 from minimaxipm._worst_case.region import EmptySet, Region
 from minimaxipm._worst_case.scan import Scan, first_rows
 from minimaxipm._worst_case.search import Search
 from minimaxipm._worst_case.sets import Box, ForAll, Scenarios, shape_of, union_of
+from minimaxipm._worst_case.view import Demand
 
 _STAND_IN = {"type": "ineq", "fun": lambda x: 0.0}
 _Y_STEP = 1e-6  # of the room that a gliding case has

@@ -152,12 +152,7 @@ def _glide(editor: Editor, motion: Motion, y_nodes: Indices) -> None:
     """Puts `Motion.at` in the place of the constants."""
     glides = motion.rates.any(axis=2)
     t = editor.apply(Op.TANH, _forms(editor, motion, motion.rates[glides]))
-    reach, lean, one = (
-        editor.leaves(Op.CONSTANT, values)
-        for values in (motion.reach[glides], motion.lean[glides], np.ones(len(t)))
-    )
-    below = editor.apply(Op.ADD, one, editor.apply(Op.MULTIPLY, lean, t))
-    shift = editor.apply(Op.DIVIDE, editor.apply(Op.MULTIPLY, reach, t), below)
+    shift = editor.apply(Op.MULTIPLY, editor.leaves(Op.CONSTANT, motion.reach[glides]), t)
     y_nodes[glides] = editor.apply(Op.ADD, y_nodes[glides], shift)
 
 

@@ -23,10 +23,11 @@ from minimaxipm._solve.task import bare_result
 from minimaxipm._status import Status
 from minimaxipm._worst_case.cases import Family, InHand
 from minimaxipm._worst_case.exchange import exchange
-from minimaxipm._worst_case.findings import case_name
-from minimaxipm._worst_case.hand import Demand, Hand
+from minimaxipm._worst_case.hand import Hand
+from minimaxipm._worst_case.outcome import case_name
 from minimaxipm._worst_case.region import Cuts, EmptySet, Region
 from minimaxipm._worst_case.search import Search
+from minimaxipm._worst_case.view import Demand
 
 
 class UncertainTask:
