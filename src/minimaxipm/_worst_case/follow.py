@@ -8,7 +8,7 @@ curvature -∇²ᵧᵧ along the constraints that hold it and G = ∇²ᵧₓ, t
 
 A case that carries this along makes the rounds converge as Newton's method does.
 
-A peak that is a kink, as of -|y - x|, has no such formula, and there it is a matter of truth and not
+A peak that is a kink, as of -|y - x|, has no such formula, and there it is a matter of truth, not
 of speed. Fixed cases make a saw of false minima, so its motion is found by climbing it again.
 """
 

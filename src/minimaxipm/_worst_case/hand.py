@@ -21,6 +21,7 @@ from minimaxipm._worst_case.view import Answer, Demand, View, first_view
 # What a round divides the excess by. Below the first it is bisecting, and the peaks must be
 # followed. Above the second it is worth another, even within the tolerance.
 _FAST, _STEADY = 30.0, 3.0
+_SLIP, _DAMPING_FACTOR = 1e-2, 5.0
 _ASTRAY = 100.0
 _MOST_UNDEFINED_ROUNDS = 8
 _LOST = (
@@ -62,7 +63,8 @@ class Hand:
         self._hands: list[InHand] = []
         self._weights: list[Vector] = []
         self._last: _Finding | None = None  # at the x from which the last solve started
-        self._follows = False
+        self._follows, self._lowest = False, np.inf
+        self._dampings = np.zeros(len(demands))
         self._undefined, self._undefined_rounds = "", 0
 
     @property
@@ -92,6 +94,7 @@ class Hand:
         has_fallen = bool(last and self._sense * (last.fun - fun) > self._options.tol * abs(fun))
         is_shadowed = any(view.is_shadowed for view in views)
         is_in_doubt = is_shadowed and (has_fallen or not (last and last.drops_shadows))
+        is_in_doubt |= self._dampings.any()
         return _Finding(
             x=x,
             finite=finite,
@@ -102,7 +105,7 @@ class Hand:
             is_astray=self._is_astray(views),
             base=base,
             views=views,
-            drops_shadows=is_shadowed and (has_fallen or excess <= 1),
+            drops_shadows=is_shadowed and (self._sense * fun < self._lowest or excess <= 1),
         )
 
     def add(self, finding: _Finding) -> None:
@@ -110,8 +113,9 @@ class Hand:
         is_sound = bool(finite and finite.status is not Status.UNBOUNDED and not finding.is_astray)
         if is_sound and self._last:
             self._follows |= _FAST * _fine(finding.views) > _fine(self._last.views)
+            self._damp(finding, self._last)
         if is_sound or finite is None:
-            self._last = finding
+            self._last, self._lowest = finding, min(self._lowest, self._sense * finding.fun)
         hands, self._undefined = [], ""
         for place, (demand, view) in enumerate(zip(self._demands, finding.views, strict=True)):
             if finite is None:
@@ -120,7 +124,8 @@ class Hand:
                 hand = self._hands[place]
                 kept = (hand.without_shadows(x) if finding.drops_shadows else hand).frozen().fixed
             if view.undefined is None:
-                hands.append(_extended(kept, demand, view, x, self._follows and is_sound))
+                hand = _extended(kept, demand, view, x, self._follows and is_sound)
+                hands.append(hand.damped(self._dampings[place]))
             else:
                 self._undefined = case_name(demand.family, *(each[0] for each in view.undefined))
                 hands.append(InHand(Cases.joined([kept, view.undefined]).distinct()))
@@ -160,6 +165,23 @@ class Hand:
         with self._monitor.quietly():
             result, self._weights = self._finite.solve(self._hands, x, options, self._monitor)
         return result
+
+    def _damp(self, finding: _Finding, last: _Finding) -> None:
+        """A gliding case slips off a narrow peak if x goes far, and the solve exploits that.
+
+        After a round that gained nothing, gliding costs as much as it was then seen to miss.
+        """
+        for place, (hand, view, before) in enumerate(
+            zip(self._hands, finding.views, last.views, strict=True)
+        ):
+            miss, damping = view.top - view.level, self._dampings[place]
+            if view.excess <= 1 or not (glide := hand.glide(finding.x)):
+                damping = 0.0
+            elif miss > max(before.top - before.level, _SLIP * view.depth):
+                damping = max(_DAMPING_FACTOR * damping, miss / glide)
+            else:
+                damping /= _DAMPING_FACTOR
+            self._dampings[place] = damping
 
     def _is_astray(self, views: Sequence[View]) -> bool:
         """Whether the solve has exploited a gap between its cases, as by putting a pole there."""
