@@ -207,10 +207,6 @@ class InHand(NamedTuple):
         apart = separations(self.fixed, self.motion.at(x), self.fixed.points)
         return np.asarray(apart.min(axis=1) <= 1)
 
-    def without_shadows(self, x: Vector) -> InHand:
-        """Without the moving cases too, which would be the next shadows."""
-        return InHand(self.fixed.only(~self.shadows(x)))
-
     def frozen(self) -> InHand:
         """With the moving cases fixed where they were found."""
         return InHand(self.as_found.distinct())

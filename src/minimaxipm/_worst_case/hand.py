@@ -63,7 +63,9 @@ class Hand:
         self._hands: list[InHand] = []
         self._weights: list[Vector] = []
         self._last: _Finding | None = None  # at the x from which the last solve started
-        self._follows, self._lowest = False, np.inf
+        self._follows = False
+        self._lowest = self._lowest_end = np.inf  # the objective: ever, and where a round could end
+        self._set_aside: list[list[Cases]] = [[] for _ in demands]
         self._dampings = np.zeros(len(demands))
         self._undefined, self._undefined_rounds = "", 0
 
@@ -90,22 +92,23 @@ class Hand:
         is_final = closely or all(each.is_exhaustive for each in self._lookouts)
         is_polishing = last and not is_final and 1 < _fine(views) < _fine(last.views) / _STEADY
         # A fixed case pokes above its moving peak where that is a little off, and can make a false
-        # minimum. So these shadows go when the objective falls, and the end is tried without them.
-        has_fallen = bool(last and self._sense * (last.fun - fun) > self._options.tol * abs(fun))
-        is_shadowed = any(view.is_shadowed for view in views)
-        is_in_doubt = is_shadowed and (has_fallen or not (last and last.drops_shadows))
-        is_in_doubt |= self._dampings.any()
+        # minimum. So one round goes without these shadows: after progress, and before the end.
+        height, is_within = self._sense * fun + self._options.tol * abs(fun), excess <= 1
+        drops_shadows = any(view.is_shadowed for view in views) and (
+            height < (self._lowest_end if is_within else self._lowest)
+        )
+        is_in_doubt = is_polishing or drops_shadows or self._dampings.any()
         return _Finding(
             x=x,
             finite=finite,
             fun=fun,
             violation=violation,
-            excess=max(excess, 2.0) if is_polishing or is_in_doubt else excess,
+            excess=max(excess, 2.0) if is_in_doubt else excess,
             is_final=is_final,
             is_astray=self._is_astray(views),
             base=base,
             views=views,
-            drops_shadows=is_shadowed and (self._sense * fun < self._lowest or excess <= 1),
+            drops_shadows=drops_shadows,
         )
 
     def add(self, finding: _Finding) -> None:
@@ -116,13 +119,11 @@ class Hand:
             self._damp(finding, self._last)
         if is_sound or finite is None:
             self._last, self._lowest = finding, min(self._lowest, self._sense * finding.fun)
+        if finding.drops_shadows and all(view.excess <= 1 for view in finding.views):
+            self._lowest_end = self._sense * finding.fun
         hands, self._undefined = [], ""
         for place, (demand, view) in enumerate(zip(self._demands, finding.views, strict=True)):
-            if finite is None:
-                kept = _spread(demand, view, x)
-            else:
-                hand = self._hands[place]
-                kept = (hand.without_shadows(x) if finding.drops_shadows else hand).frozen().fixed
+            kept = self._kept(place, finding) if finite else _spread(demand, view, x)
             if view.undefined is None:
                 hand = _extended(kept, demand, view, x, self._follows and is_sound)
                 hands.append(hand.damped(self._dampings[place]))
@@ -165,6 +166,12 @@ class Hand:
         with self._monitor.quietly():
             result, self._weights = self._finite.solve(self._hands, x, options, self._monitor)
         return result
+
+    def _kept(self, place: int, finding: _Finding) -> Cases:
+        hand = self._hands[place]
+        cases = Cases.joined([hand.as_found, *self._set_aside[place]])
+        self._set_aside[place] = [cases] if finding.drops_shadows else []
+        return hand.fixed.only(~hand.shadows(finding.x)) if finding.drops_shadows else cases
 
     def _damp(self, finding: _Finding, last: _Finding) -> None:
         """A gliding case slips off a narrow peak if x goes far, and the solve exploits that.

@@ -89,8 +89,8 @@ class Answer(NamedTuple):
             bends = motion.bend(x) * (weights[len(hand.fixed.points) :] > 0)
             functions, over = np.append(functions, motion.cases.functions), np.append(over, bends)
             noise = np.append(noise, np.zeros(len(bends)))
-        allowed = self._allowed(held, heights, options)
         rounding = self._rounding(held, heights, levels, bounds)
+        allowed = self._allowed(held, heights, rounding / ROUNDING, options)
         noise = np.maximum(noise, rounding[functions])
         excess, fine_excess = (
             float(np.nan_to_num(np.max(over / np.maximum(limit, noise), initial=0.0), nan=np.inf))
@@ -110,16 +110,17 @@ class Answer(NamedTuple):
             > _SLACK * weights.sum(),
         )
 
-    def _allowed(self, held: Cases, heights: Vector, options: Options) -> Vector:
+    def _allowed(self, held: Cases, heights: Vector, terms: Vector, options: Options) -> Vector:
         """By how much each function may exceed its level, in its own units."""
         family, result, tol = self.demand.family, self.result, min(options.tol, LOOSEST_RESIDUAL)
         objective = max(tol * abs(result.fun), np.nan_to_num(result.gap) * result.success, _TINY)
         if family.is_objective:
             return np.full(family.size, objective)
-        # Small beside the function's own values, and in its effect on the objective.
+        # Small beside the function's terms and its values, and in its effect on the objective.
         counts = np.maximum(np.bincount(held.functions, minlength=family.size), 1)
-        sizes = np.minimum(sums(held.functions, abs(heights), family.size) / counts, 1.0)
-        own = sizes * max(min(tol, Options.tol), tol * LOOSEST_VIOLATION / LOOSEST_RESIDUAL)
+        sizes = sums(held.functions, abs(heights), family.size) / counts
+        share = max(min(tol, Options.tol), tol * LOOSEST_VIOLATION / LOOSEST_RESIDUAL)
+        own = np.minimum(share * np.minimum(np.maximum(terms, sizes), 1), LOOSEST_RESIDUAL * sizes)
         effect = objective / np.maximum(sums(held.functions, self.weights, family.size), _TINY)
         allowed = np.clip(effect, _POLISH * own, own)
         return np.asarray(np.clip(allowed, _TINY, options.constr_viol_tol))
