@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from minimaxipm import InputError, Status, minimax, solve_nl
 from minimaxipm._model.problem import Bounds
 from minimaxipm._multistart.starts import random_start
+from minimaxipm._multistart.tally import Tally
 from tests.support.nl import nl_file, variables
 from tests.support.wells import DEEP_WELL, SHALLOW_WELL, WELL_DEPTHS, findings, wells, wells_file
 
@@ -54,6 +56,52 @@ def test_minima_of_one_value_are_distinct_if_they_lie_apart(tmp_path):
     assert sorted(minimum.x[0] for minimum in minima) == pytest.approx([-1e-4, 1e-4])
 
 
+@pytest.mark.parametrize(("unit", "error"), [(1e-9, 1), (1, 1e-12), (1e-9, 1e-12), (1e9, 1e9)])
+def test_a_search_finds_the_same_minima_in_any_units(unit, error):
+    result = minimax(lambda x: error * np.array(wells(x / unit)), [1.7 * unit], multistart=12)
+    deep, shallow = result.minima
+    assert result.success
+    assert_allclose([deep.x / unit, shallow.x / unit], [[DEEP_WELL], [SHALLOW_WELL]], atol=1e-5)
+    assert_allclose([deep.fun / error, shallow.fun / error], WELL_DEPTHS, atol=1e-6)
+
+
+def test_a_small_start_that_stands_for_zero_does_not_confine_the_search():
+    """The slope is x(x - ½)(x - 2), so the basin of the lower minimum begins at ½."""
+    result = minimax(lambda x: x**4 / 4 - 5 * x**3 / 6 + x**2 / 2, [1e-6], multistart=17)
+    assert result.x == pytest.approx([2], abs=1e-5)
+
+
+def tallied(answers, given, lower=-math.inf, upper=math.inf):
+    """Of one variable. Each answer is an x, an objective, a gap and perhaps a status."""
+    tally, blank = Tally(maximise=False), minimax(wells, [1.7], max_iter=0)
+    for number, (x, fun, gap, *status) in enumerate(answers):
+        found = {"x": np.array([x]), "fun": fun, "gap": gap, "violation": 0.0}
+        tally.add(number, replace(blank, **found, status=(*status, Status.OPTIMAL)[0]))
+    minima = tally.minima(np.array([given]), Bounds(np.array([lower]), np.array([upper])), 1e-8)
+    return tally, [minimum.starts for minimum in minima]
+
+
+@pytest.mark.parametrize(
+    ("answers", "where", "starts"),
+    [
+        ([(1e-12, 5, 0), (3e-12, 5, 0), (1.0001e-12, 5, 0)], [2e-12], [(0, 2), (1,)]),
+        ([(2001, 5, 0), (2003, 5, 0)], [2000, 1990, 2030], [(0,), (1,)]),
+        ([(1, 3e-12, 1e-18), (1.0001, 1e-12, 1e-18)], [1], [(1,), (0,)]),
+        ([(1e-9, 3e-12, 3e-12), (-1e-11, 1e-14, 1e-14)], [0], [(0, 1)]),
+    ],
+    ids=["farads", "years", "errors of 1e-12", "within the gap of zero"],
+)
+def test_minima_are_told_apart_in_the_models_own_sizes(answers, where, starts):
+    assert tallied(answers, *where)[1] == starts
+
+
+def test_tiny_objectives_are_ranked_by_their_own_size():
+    answers = [(1, 3e-12, 1e-20), (2, 2e-12, 1e-17, Status.NEARLY_OPTIMAL)]
+    tally, _ = tallied([*answers, (3, 1e-12, math.nan, Status.ITERATION_LIMIT)], 1)
+    assert tally.best.fun == 2e-12
+    assert "not the global one" in tally.warnings()[-1]
+
+
 def test_the_steps_of_all_starts_are_counted(model):
     seen = []
     result = solve_nl(model, multistart=5, max_iter=2, callback=lambda at: seen.append(at.nit))
@@ -82,6 +130,7 @@ def test_random_starts_suit_each_kind_of_bound():
         "boxed": (0, -400, 300, -400, 300),
         "widely boxed": (0, 0, 1e6, 0, 1e6),
         "nominally boxed": (0, -1e308, 1e308, -10, 10),
+        "above a bound that stands for zero": (0, 1e-8, inf, 1e-8, 10 + 1e-8),
         "fixed": (0, 3, 3, 3, 3),
         "no start": (math.nan, -inf, 0, -10, 0),
     }

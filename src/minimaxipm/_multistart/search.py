@@ -78,7 +78,7 @@ def search(
         counts=dict(tally.counts),
         seconds=dict(monitor.seconds),
         options={**first.options, "max_time": options.max_time},
-        minima=tally.minima(task.bounds, options.tol),
+        minima=tally.minima(start.x, task.bounds, options.tol),
         failed_starts=tally.failed_starts,
     )
 

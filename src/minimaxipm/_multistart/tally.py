@@ -6,13 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from minimaxipm._base.arrays import Vector
 from minimaxipm._model.optimality import LOOSEST_RESIDUAL, LOOSEST_VIOLATION
 from minimaxipm._model.problem import Bounds
+from minimaxipm._multistart.starts import variable_sizes
 from minimaxipm._result import FailedStart, Minimum, Result
 from minimaxipm._status import Status
 
 _VERIFIED = (Status.OPTIMAL, Status.NEARLY_OPTIMAL)
 _CUT_SHORT = (Status.TIME_LIMIT, Status.INTERRUPTED)
+# A gap is an estimate, and may be this many times too small.
+_GAP_SAFETY = 10.0
 
 
 class _Rank(NamedTuple):
@@ -28,7 +32,7 @@ class Tally:
         self.nit = 0
         self.counts: Counter[str] = Counter()
         self._sense = -1.0 if maximise else 1.0
-        self._solutions: list[tuple[_Rank, Minimum]] = []
+        self._solutions: list[tuple[_Rank, Minimum, float]] = []  # each with its margin
         self._failures: list[FailedStart] = []
         # Only these two results are kept whole: the best verified one, and the best other one.
         self._leaders: dict[bool, tuple[_Rank, Result]] = {}
@@ -39,7 +43,8 @@ class Tally:
         rank, status = self._rank(number, result), result.status
         is_verified = status in _VERIFIED
         if is_verified:
-            self._solutions.append((rank, Minimum(result.fun, result.x, status, (number,))))
+            minimum = Minimum(result.fun, result.x, status, (number,))
+            self._solutions.append((rank, minimum, _margin(result)))
         elif status not in _CUT_SHORT:
             reason = result.reason.removesuffix(status._advice).strip()
             self._failures.append(FailedStart(number, status, reason))
@@ -58,20 +63,22 @@ class Tally:
     def failed_starts(self) -> tuple[FailedStart, ...]:
         return tuple(sorted(self._failures))
 
-    def minima(self, bounds: Bounds, tol: float) -> tuple[Minimum, ...]:
+    def minima(self, given: Vector, bounds: Bounds, tol: float) -> tuple[Minimum, ...]:
         """Best first. A solution joins the first one that is near it in objective and in x."""
         # Along a flat direction, x is known far less well than the residuals are.
         nearness = max(tol, 1e-8) ** (1 / 3)
-        units = np.minimum(1.0, bounds.upper - bounds.lower)
-        left = [minimum for _, minimum in sorted(self._solutions)]
+        sizes, widths = variable_sizes(given, bounds), bounds.upper - bounds.lower
+        ranked = sorted(self._solutions)
+        left, margins = [each[1] for each in ranked], np.array([each[2] for each in ranked])
         funs, points = np.array([each.fun for each in left]), np.array([each.x for each in left])
         is_left = np.ones(len(left), dtype=bool)
         minima = []
         for place, leader in enumerate(left):
             if not is_left[place]:
                 continue
-            level = np.flatnonzero(is_left & (np.abs(funs - leader.fun) <= _margin(leader.fun)))
-            reach = nearness * np.maximum(units, np.abs(leader.x))
+            is_level = np.abs(funs - leader.fun) <= margins + margins[place]
+            level = np.flatnonzero(is_left & is_level)
+            reach = nearness * np.minimum(widths, np.maximum(sizes, np.abs(leader.x)))
             same = level[(np.abs(points[level] - leader.x) <= reach).all(axis=1)]
             is_left[same] = False
             minima.append(leader._replace(starts=tuple(sorted(left[i].starts[0] for i in same))))
@@ -94,8 +101,8 @@ class Tally:
     def _on_a_better_point(self) -> list[str]:
         if len(self._leaders) < 2:
             return []
-        (verified, _), (rank, other) = self._leaders[True], self._leaders[False]
-        if rank.violation or rank.objective >= verified.objective - _margin(verified.objective):
+        (_, best), (rank, other) = self._leaders[True], self._leaders[False]
+        if rank.violation or rank.objective >= self._sense * best.fun - _margin(best):
             return []
         return [
             f"the answer is not the global one: start {rank.start} ({other.status}) reached "
@@ -109,10 +116,11 @@ class Tally:
         if not (objective < math.inf and violation < math.inf):
             return _Rank(math.inf, math.inf, number)
         if result.status is Status.NEARLY_OPTIMAL:  # it must not win by its own inaccuracy
-            objective += _margin(objective)
+            objective += _margin(result)
         return _Rank(violation if violation > LOOSEST_VIOLATION else 0.0, objective, number)
 
 
-def _margin(objective: float) -> float:
-    """How far apart the objectives of two verified answers at one minimum can be."""
-    return LOOSEST_RESIDUAL * max(1.0, abs(objective))
+def _margin(result: Result) -> float:
+    """How far the objective of a verified answer can be from that of its minimum."""
+    gap = result.gap if math.isfinite(result.gap) else 0.0
+    return max(LOOSEST_RESIDUAL * abs(result.fun), _GAP_SAFETY * gap)
