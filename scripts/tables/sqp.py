@@ -51,6 +51,8 @@ PRINTED = {
         Printed(5, 1, 44, 3.599719, 2.844776e-6),
     ],
 }
+# The options that turn off our departures.
+AS_PRINTED = {"widen_margin": "no", "self_scaling": "no"}
 
 
 def where_the_paper_stops(result: Result) -> Record:
@@ -59,7 +61,7 @@ def where_the_paper_stops(result: Result) -> Record:
 
 
 def tables(models: Mapping[str, Path]) -> str:
-    variants: list[dict[str, object]] = [{}, {"memory": 10}, {"widen_margin": "no"}]
+    variants: list[dict[str, object]] = [{}, {"memory": 10}, {"self_scaling": "no"}, AS_PRINTED]
     return "\n\n".join([_table(1, 0.7), _table(2, 0.9), census(models, "sqp", variants)])
 
 
@@ -79,16 +81,16 @@ def _table(number: int, gamma: float) -> str:
         "printed",
         "‖d‖",
         "printed",
-        "Widened",
+        "Default",
     ]
     return f"### Table {number}: `function_weight={gamma}`\n\n{table(headings, rows)}"
 
 
 def _cells(problem: Problem, printed: Printed, gamma: float) -> list[object]:
     options = {"engine": "sqp", "memory": printed.memory, "function_weight": gamma}
-    plain, widened = (
-        where_the_paper_stops(problem.solve(STARTS[printed.problem], widen_margin=on, **options))
-        for on in (False, True)
+    plain, default = (
+        where_the_paper_stops(problem.solve(STARTS[printed.problem], **options, **changes))
+        for changes in (AS_PRINTED, {})
     )
     return [
         printed.memory,
@@ -98,5 +100,5 @@ def _cells(problem: Problem, printed: Printed, gamma: float) -> list[object]:
         f"{printed.maximum:.6f}",
         f"{plain.details['|d|']:.4e}",
         f"{printed.direction_norm:.4e}",
-        widened.nit,
+        default.nit,
     ]

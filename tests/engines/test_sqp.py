@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose
 
 from minimaxipm import InputError, minimax
 from minimaxipm._engines.minimax_qp import solve_qp
-from scripts.tables.sqp import PRINTED, STARTS, where_the_paper_stops
+from scripts.tables.sqp import AS_PRINTED, PRINTED, STARTS, where_the_paper_stops
 from scripts.tables.vardi_problems import PROBLEMS
 
 RUNS = [(gamma, row) for gamma, rows in PRINTED.items() for row in rows]
 
 
 def as_printed(number, **options):
-    return PROBLEMS[number].solve(STARTS[number], engine="sqp", widen_margin=False, **options)
+    return PROBLEMS[number].solve(STARTS[number], engine="sqp", **AS_PRINTED, **options)
 
 
 def column(result, name):
@@ -107,3 +107,19 @@ def test_widening_the_margin_mends_the_stall():
 def test_weights_for_which_no_step_need_exist_are_refused():
     with pytest.raises(InputError, match=r"function_weight must be at least .* = 0\.34"):
         as_printed(1, function_weight=0.3)
+
+
+def test_self_scaling_learns_many_flat_directions_at_once():
+    """Each curvature is far below that of H = I. The minimum is 1, at 0."""
+    curvatures = np.geomspace(1e-7, 1e-4, 60)
+    problem = {
+        "fun": lambda x: 1 + curvatures @ x**2 - np.arange(2),
+        "jac": lambda x: np.tile(2 * curvatures * x, (2, 1)),
+        "x0": np.full(60, 20.0),
+    }
+
+    scaled, plain = (minimax(**problem, engine="sqp", self_scaling=on) for on in (True, False))
+
+    assert scaled.success
+    assert scaled.fun == pytest.approx(1, rel=1e-6)
+    assert scaled.nit < 0.75 * plain.nit

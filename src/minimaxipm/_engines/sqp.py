@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Mask, Matrix
+from minimaxipm._base.arrays import Mask, Matrix, Vector
 from minimaxipm._base.errors import InputError
 from minimaxipm._engines.armijo import backtrack
 from minimaxipm._engines.dense_minimax import DenseMinimax, Sample
@@ -38,6 +38,9 @@ class SqpOptions(Options):
     margin_floor: float = option(0.001, "ε̄: ε is halved while it is above this.", within=POSITIVE)
     widen_margin: bool = option(
         True, "Raise ε to take in a function that cuts a step short. The paper does not."
+    )
+    self_scaling: bool = option(
+        True, "Shrink H where a step finds less curvature than it has. The paper does not."
     )
     armijo_fraction: float = option(
         0.1, "α: share of the predicted decrease that a step must achieve.", within=Interval(0, 0.5)
@@ -91,7 +94,10 @@ def iterates(
         if options.widen_margin and blocker is not None and not is_near[blocker]:
             margin = max(margin, 2 * float(here.gaps[blocker]))
         change = direction.weights @ (reached.gradients - here.gradients)
-        hessian = damped_update(hessian, reached.x - here.x, change)  # (4.1)
+        step = reached.x - here.x
+        if options.self_scaling:
+            hessian = _scaled(hessian, step, change)
+        hessian = damped_update(hessian, step, change)  # (4.1)
         here = reached
         recent.append(here.maximum)
 
@@ -136,6 +142,16 @@ def _search(
     if length < 1 and reached.maximum >= reference:
         raise Breakdown("no step along the direction lowers the maximum")
     return _AcceptedTrial(reached, length, highest[-2] if len(highest) > 1 else None)
+
+
+def _scaled(hessian: Matrix, step: Vector, change: Vector) -> Matrix:
+    """Departure: H times sᵀy/sᵀHs, kept within [½, 1].
+
+    (4.1) lowers the curvature in one direction a step. Where many directions are nearly flat,
+    the steps then stay so short that F stops well above its minimum.
+    """
+    ratio = (step @ change) / (step @ hessian @ step)
+    return hessian * max(float(ratio), 0.5) if 0 < ratio < 1 else hessian
 
 
 ENGINE = Engine(iterates, SqpOptions)
