@@ -69,10 +69,12 @@ def solve_example(start: Sequence[float], merit: str) -> Result:
 
 def ending(result: Result) -> str:
     """The paper's name for the point reached."""
-    if not result.success:
-        return str(result.status)
     names = (name for name, x in STATIONARY_POINTS.items() if math.dist(x, result.x) < 1e-4)
-    return next(names, "x = {:.5f}, {:.5f}".format(*result.x))
+    name = next(names, "")
+    # The residual alone may end at a saddle, which the solver reports as a failure.
+    if name.startswith("minimum" if result.success else "saddle"):
+        return name
+    return "x = {:.5f}, {:.5f}".format(*result.x) if result.success else str(result.status)
 
 
 def tables(models: Mapping[str, Path]) -> str:

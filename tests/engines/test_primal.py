@@ -155,7 +155,7 @@ def test_mu_never_rises_and_each_step_lowers_the_barrier_function(options):
 
 def test_the_procedures_follow_38_and_39_where_the_gradient_is_zero(solve):
     def mus(**options):
-        return column(solve(1, maximum(x**2, x**2 - 1), options=options), "mu")
+        return column(solve(1, maximum(x**2 + 1, x**2), options=options), "mu")
 
     assert_allclose(mus(mu_procedure="a", mu_least_factor=0)[:4], [1, 1e-2, 1e-4, 1e-6])
     assert_allclose(mus(mu_procedure="b", mu_least_factor=0), [1, 1e-10])

@@ -43,7 +43,7 @@ def iterates(
     )
     search = LineSearch(system, barrier, penalty, with_exact_slacks, options)
     for k in count():
-        yield here.iterate(barrier.mu, penalty.c)  # Step 1
+        yield here.iterate(barrier.mu, penalty.c, options)  # Step 1
         w = here.w
         while barrier.falls(w, k):  # Steps 2.1 and 3
             penalty.switch_back()

@@ -67,7 +67,7 @@ def iterates(
     reset = _reset_as_printed if options.reset == "paper" else _reset_with_slacks
     search = LineSearch(system, barrier, penalty, partial(reset, problem), options)
     for k in count():
-        yield here.iterate(barrier.mu, penalty.c)  # Step 1
+        yield here.iterate(barrier.mu, penalty.c, options)  # Step 1
         w = here.w
         while barrier.falls(w, k):  # Steps 2.1 and 3
             penalty.switch_back()  # Step 4

@@ -258,9 +258,11 @@ class Arrival(NamedTuple):
     merit: str = ""
     length: float = 0.0
 
-    def iterate(self, mu: float, c: float) -> Iterate:
+    def iterate(self, mu: float, c: float, options: TwoMeritOptions) -> Iterate:
         details: dict[str, float | str] = dict(mu=mu, merit=self.merit, c=c, step=self.length)  # noqa: C408
-        return Iterate(self.w.point, self.w.multipliers, details)
+        return Iterate(
+            self.w.point, self.w.multipliers, details, seeks_a_minimum=options.merit != "residual"
+        )
 
 
 class LineSearch(NamedTuple):

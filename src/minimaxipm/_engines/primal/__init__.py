@@ -27,11 +27,13 @@ from minimaxipm._engines.primal.model import Block, GeneralisedMinimax
 from minimaxipm._engines.protocol import Breakdown, Engine, Iterate
 from minimaxipm._linalg.solver import SingularSystem
 from minimaxipm._model.optimality import allowed_gap_at
-from minimaxipm._model.problem import Point, Problem, Start
+from minimaxipm._model.problem import Problem, Start
 from minimaxipm._options import FRACTION, POSITIVE, Interval, Options, option
 
 # Steps in a row that lower neither B nor μ. A few may still lower g, below the rounding of B.
 _MOST_IDLE_STEPS = 10
+# The duality gap at the least μ, over the gap that is allowed.
+_LEAST_GAP = 0.5
 # The paper leaves the diagonal of a restart open. It is |Gⱼⱼ|, moved into this range.
 _RESTART_RANGE = 1e-2, 1e3
 
@@ -233,16 +235,17 @@ def _next_mu(
         wanted = min(steady, max(square, 0.01**k))  # (38)
     else:
         wanted = mu
-    floor = _floor(problem, reached.point, options)
+    floor = _floor(problem, reached, options)
     # Under a level with many functions g can be tiny far from a solution, and μ never rises again.
     return min(mu, max(wanted, options.mu_least_factor * mu, floor))
 
 
-def _floor(problem: Problem, point: Point, options: PrimalOptions) -> float:
+def _floor(problem: Problem, here: BarrierPoint, options: PrimalOptions) -> float:
     """That of (37), but low enough for the duality gap, which is up to μ for each function."""
-    size, evenly = abs(point.objective), np.full(problem.m, 1 / max(1, problem.m))
-    within_tol = allowed_gap_at(problem, point, evenly, options.tol) / max(1, problem.m)
-    return max(min(options.mu_min, within_tol), 10 * sys.float_info.epsilon * size)
+    allowed = allowed_gap_at(problem, here.point, here.u, options.tol)
+    within_tol = _LEAST_GAP * allowed / max(1, problem.m)
+    rounding = 10 * sys.float_info.epsilon * abs(here.point.objective)
+    return max(min(options.mu_min, within_tol), rounding)
 
 
 def _multipliers(model: GeneralisedMinimax, here: BarrierPoint, change: Vector) -> Vector:
