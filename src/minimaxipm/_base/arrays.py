@@ -13,7 +13,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 
 def largest(vector: Vector) -> float:
     """The maximum norm, 0 for an empty vector."""
-    return float(np.abs(vector).max(initial=0.0))
+    return float(np.maximum.reduce(np.abs(vector), None, initial=0.0))
 
 
 def irregular(count: int) -> Vector:

@@ -36,13 +36,15 @@ class Pattern:
         width = max(shape[1], 1)
         keys = rows.astype(np.int64) * width + columns
         # Entries arrive in long sorted runs, which a stable sort merges in near-linear time.
-        order = np.argsort(keys, kind="stable")
-        keys = keys[order]
+        order = keys.argsort(kind="stable")
+        keys = keys.take(order)
         is_new = np.ones(len(keys), dtype=bool)
         np.not_equal(keys[1:], keys[:-1], out=is_new[1:])
         places = np.empty(len(keys), dtype=np.intp)
-        places[order] = np.cumsum(is_new) - 1
-        return cls(shape, *np.divmod(keys[is_new], width)), places
+        places[order] = is_new.cumsum() - 1
+        firsts = order.compress(is_new)
+        kept = (side.take(firsts).astype(np.intp, copy=False) for side in (rows, columns))
+        return cls(shape, *kept), places
 
     @classmethod
     def full(cls, height: int, width: int) -> Pattern:
@@ -72,6 +74,12 @@ class Pattern:
     @cached_property
     def dense_places(self) -> Indices:
         return self.rows * self.shape[1] + self.columns
+
+    @cached_property
+    def compressed(self) -> tuple[Indices, Indices]:
+        """The columns and the rows' starts, as narrow as SciPy would otherwise make them anew."""
+        kind = np.int32 if max(self.size, *self.shape) < 2**31 else np.int64
+        return self.columns.astype(kind), self.row_starts.astype(kind)
 
     def entries_of(self, rows: Indices) -> Indices:
         """The places of these rows' entries, row after row."""
@@ -107,14 +115,14 @@ class Sparse:
         pattern = self.pattern
         if self._operator is not None:
             return np.asarray(self._operator @ vector)
-        return sums(pattern.rows, self.values * vector[pattern.columns], pattern.shape[0])
+        return sums(pattern.rows, self.values * vector.take(pattern.columns), pattern.shape[0])
 
     def transposed_times(self, vector: Vector) -> Vector:
         """Aᵀ·vector."""
         pattern = self.pattern
         if self._transposed_operator is not None:
             return np.asarray(self._transposed_operator @ vector)
-        return sums(pattern.columns, self.values * vector[pattern.rows], pattern.shape[1])
+        return sums(pattern.columns, self.values * vector.take(pattern.rows), pattern.shape[1])
 
     def symmetric_times(self, vector: Vector) -> Vector:
         """A·vector for the symmetric matrix A of which this is one triangle."""
@@ -147,7 +155,7 @@ class Sparse:
             return None
         from scipy.sparse import csr_array
 
-        return csr_array((self.values, pattern.columns, pattern.row_starts), shape=pattern.shape)
+        return csr_array((self.values, *pattern.compressed), shape=pattern.shape)
 
     @cached_property
     def _transposed_operator(self) -> Matrix | csr_array[np.float64] | None:

@@ -78,15 +78,18 @@ class Gram:
         """In three parts. `weights` is the diagonal of Σ, with 0 for the rows that are kept."""
         roots = np.sqrt(weights)
         block = self._block(jacobian) * roots[:, None]
-        entries = jacobian.values[self._entries] * roots[self._entry_rows]
-        crossed = block.take(self._entry_rows, axis=0)
+        entries = jacobian.values.take(self._entries) * roots.take(self._entry_rows)
+        crossed = (
+            block.take(self._entry_rows, axis=0) if block.size else np.zeros((len(entries), 0))
+        )
         crossed *= entries[:, None]
-        pairs = entries[self._left] * entries[self._right]
+        pairs = entries.take(self._left)
+        pairs *= entries.take(self._right)
         return [(block.T @ block)[self._triangle], crossed.ravel(), pairs]
 
     def _block(self, jacobian: Sparse) -> Matrix:
         if self._block_entries is None:
             return jacobian.dense()
         block = np.zeros(self._block_shape)
-        block.reshape(-1)[self._block_places] = jacobian.values[self._block_entries]
+        block.reshape(-1)[self._block_places] = jacobian.values.take(self._block_entries)
         return block

@@ -18,6 +18,7 @@ from minimaxipm._linalg.bordered import Border
 _SMALL_ORDER = 500
 # Operations for each entry up to which qdldl's plain loops beat feral's supernodes.
 _LOW_WORK = 350
+_FEW_NEIGHBOURS = 7
 _LARGEST_DENSE = 4000
 _DENSE_DEGREE = 1000
 
@@ -184,8 +185,30 @@ def _fastest(pattern: Pattern) -> str:
         return Feral.name
     if _is_dense(pattern):
         return Lapack.name
-    heights = np.asarray(feral.analyze(_feral_identity(pattern), ordering="amd").col_counts, float)
-    return Qdldl.name if heights @ heights <= _LOW_WORK * pattern.size else Feral.name
+    return Qdldl.name if _work(pattern) <= _LOW_WORK * pattern.size else Feral.name
+
+
+def _work(pattern: Pattern) -> float:
+    """About the operations that a factorisation would take in the order of least degree."""
+    # Levels and multipliers have few neighbours, and none among themselves. Eliminating them here
+    # leaves a graph that feral analyses several times as fast.
+    order, rows, columns = pattern.shape[0], pattern.rows, pattern.columns
+    degrees = np.bincount(columns, minlength=order)
+    is_early = (pattern.row_counts == 1) & (degrees <= _FEW_NEIGHBOURS)
+    goes, places = is_early.take(columns), np.cumsum(~is_early) - 1
+    ties = (goes & (rows != columns)).nonzero()[0]
+    ties = ties.take(columns.take(ties).argsort(kind="stable"))
+    owners, neighbours = columns.take(ties), rows.take(ties)
+    ends = [(rows.compress(~goes), columns.compress(~goes))]
+    for step in range(1, _FEW_NEIGHBOURS):
+        meet = owners[step:] == owners[:-step]
+        ends.append((neighbours[:-step].compress(meet), neighbours[step:].compress(meet)))
+    lower, upper = (places.take(np.concatenate(side)) for side in zip(*ends, strict=True))
+    heights = degrees[is_early].astype(float)
+    if count := order - len(heights):
+        rest = _feral_identity(Pattern.merged((count, count), lower, upper)[0])
+        heights = np.append(heights, feral.analyze(rest, ordering="amd").col_counts)
+    return float(heights @ heights)
 
 
 def _is_dense(pattern: Pattern) -> bool:
