@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from minimaxipm._api.attempts import lifted_or_as_written, with_advice_on_norms
 from minimaxipm._base.arrays import Indices, Vector
 from minimaxipm._base.names import LazyNames
 from minimaxipm._evaluators.choice import evaluator_for
@@ -36,31 +37,40 @@ _TALL = 60
 _LEAST_TALL_SIZE = 50_000
 _MANY_FUNCTIONS = 200  # from which the dense path may be the quicker
 _FIRST_ROUNDS = 5  # a start need not satisfy a long chain of definitions
-_IN_DOUBT = Status.UNBOUNDED, Status.FAILED, Status.EVALUATION_ERROR, Status.UNSUPPORTED
 
 
 class NlTask:
     def __init__(
-        self, model: Model, names: Names, derivatives: str, *, definitions: bool = True
+        self,
+        model: Model,
+        names: Names,
+        derivatives: str,
+        *,
+        norms: bool = True,
+        definitions: bool = True,
     ) -> None:
         """The keywords are those of `lift`."""
         self.bounds = lower, upper = Bounds(model.lower, model.upper).without_huge()
         row_lower, row_upper = Bounds(model.row_lower, model.row_upper).without_huge()
         model = model._replace(lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
         self._model, self._names, self._derivatives = model, names, derivatives
-        self._lifting = lifting = lift(model, definitions=definitions)
+        self._lifting = lifting = lift(model, norms=norms, definitions=definitions)
+        # Levels are found while the norms are whole, so that none is a variable under a norm.
         lifted, epigraph = with_levels(lifting.model)
         self._lifted = lifted
+        whole, cones = lifting.with_components(lifted) if len(lifting.norms) else (lifted, None)
         evaluator, self._evaluator_name = evaluator_for(
-            lifted, derivatives, is_brief=_is_tall(lifted)
+            whole, derivatives, is_brief=not cones and _is_tall(lifted)
         )
-        self._nlp = nlp = _nlp(lifted, evaluator)
+        nlp = _nlp(whole, evaluator)
+        self._nlp = cones.mirrored(nlp) if cones else nlp
         self._smooth = SmoothTask(
             nlp,
             epigraph,
             names.variables,
-            LazyNames(nlp.m, partial(_lifted_row_name, names, lifting)),
+            LazyNames(lifted.constraint_count, partial(_lifted_row_name, names, lifting)),
             partial(_failure, names, lifting),
+            cones,
         )
 
     def __reduce__(self) -> tuple[type["NlTask"], tuple[Model, Names, str]]:
@@ -69,18 +79,27 @@ class NlTask:
 
     def solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """`start` has the model's variables, and multipliers for its own or the lifted rows."""
-        result = self._solve(start, options, monitor)
-        if self._lifting.definitions and result.status in _IN_DOUBT:
-            monitor.note("Solving again, with the equalities that hold kinks as they are written")
-            other = self._as_written.solve(start, options, monitor)
-            # A relaxation is unbounded in vain if a variable is parted from its definition.
-            is_void = result.status is Status.UNBOUNDED and not self._lifting.definitions.is_exact
-            return other if other.status.code < result.status.code or is_void else result
-        return result
+        has_norms, definitions = bool(self._smooth.norms), self._lifting.definitions
+        if has_norms and options.engine != "ipm":
+            return with_advice_on_norms(self._with_roots.solve(start, options, monitor), options)
+        if not (has_norms or definitions):
+            return self._solve(start, options, monitor)
+        return lifted_or_as_written(
+            self._solve,
+            lambda *arguments: self._as_written.solve(*arguments),
+            start,
+            options,
+            monitor,
+            is_exact=not definitions or definitions.is_exact,
+        )
+
+    @cached_property
+    def _with_roots(self) -> "NlTask":
+        return NlTask(self._model, self._names, self._derivatives, norms=False)
 
     @cached_property
     def _as_written(self) -> "NlTask":
-        return NlTask(self._model, self._names, self._derivatives, definitions=False)
+        return NlTask(self._model, self._names, self._derivatives, norms=False, definitions=False)
 
     def _solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
         monitor.note(f"Derivatives by {self._evaluator_name}")
@@ -94,7 +113,7 @@ class NlTask:
     def _solve_smooth(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """The papers' engines get the model as it is. So does a check of all its derivatives."""
         model = self._lifted
-        if options.engine != "ipm" or options.check_derivatives:
+        if options.engine != "ipm" or options.check_derivatives or self._smooth.norms:
             return self._smooth.solve(start, options, monitor)
         if _has_few_variables(model, self._smooth.epigraph):
             from minimaxipm._api.nl_dense import solve_densely
@@ -156,7 +175,10 @@ class NlTask:
         pressed = levels.variables[~np.isnan(levels.weights)]
         if np.count_nonzero(pressed >= len(result.x)) == self._nlp.n - len(result.x):
             return True
-        tight = residuals(self._nlp.at(self._tight(result.x)), result._multipliers)
+        nlp = self._nlp
+        if self._smooth.norms:  # on a tip the slopes, and so the bounds' multipliers, are not known
+            nlp = nlp.within(Bounds(np.full(nlp.n, -np.inf), np.full(nlp.n, np.inf)))
+        tight = residuals(nlp.at(self._tight(result.x)), result._multipliers)
         return tight.complementarity <= LOOSEST_RESIDUAL
 
     def _tight(self, x: Vector) -> Vector:

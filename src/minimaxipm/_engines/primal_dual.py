@@ -54,17 +54,31 @@ class PrimalDual(_Unknowns):
         return float(self.gaps @ self.duals) / max(len(self.gaps), 1)
 
 
-class Direction(NamedTuple):
+class _Changes(NamedTuple):
     x: Vector
     gaps: Vector
     duals: Vector
     equality_duals: Vector
 
 
+class Direction(_Changes):
+    @cached_property
+    def linear_gaps(self) -> Vector:
+        """The changes that go with the linear model of the rows. A cone's `gaps` differ."""
+        return self.gaps
+
+
 def step_to_boundary(values: Vector, changes: Vector) -> float:
     """The largest α for which values + α·changes ≥ 0; infinite if none falls."""
     steepest = float((changes / values).min(initial=0.0))
     return -1.0 / steepest if steepest < 0 else np.inf
+
+
+def into_band(products: Vector, band: Vector) -> Vector:
+    """The changes that bring them there, but none that lowers a product by more than its top."""
+    low, high = band
+    changes: Vector = np.maximum(np.clip(products, low, high) - products, -high)
+    return changes
 
 
 class NewtonSystem:
@@ -131,6 +145,40 @@ class NewtonSystem:
             np.concatenate([dy[slacks], bound_duals]),
             dy[self.problem.inequality_count :],
         )
+
+    def second_order(self, w: PrimalDual, step: Direction) -> Vector:
+        """What a whole step adds to g·z beyond its linear model."""
+        return step.gaps * step.duals
+
+    def products(self, w: PrimalDual, step: Direction, lengths: Vector) -> Vector:
+        """g·z after a primal and a dual step of these lengths."""
+        primal, dual = lengths
+        products: Vector = (w.gaps + primal * step.gaps) * (w.duals + dual * step.duals)
+        return products
+
+    def strays(self, w: PrimalDual, step: Direction, lengths: Vector, band: Vector) -> Vector:
+        """What would bring those products into this band."""
+        return into_band(self.products(w, step, lengths), band)
+
+    def most_fraction(self, w: PrimalDual, step: Direction) -> float:
+        """Of the way to the boundary."""
+        return 1.0
+
+    def bent_residual(self, w: PrimalDual, step: Direction, length: float, there: Point) -> Vector:
+        """The primal residual, with what curvature added to the rows on the way there."""
+        linear = w.point.constraints + length * w.point.jacobian.times(step.x)
+        return w.primal_residual + (there.constraints - linear) / length
+
+    def gaps_after(self, w: PrimalDual, step: Direction, length: float, there: Point) -> Vector:
+        return w.gaps + length * step.gaps
+
+    def prepared(self, w: PrimalDual) -> PrimalDual:
+        """A start with all that a step needs. Only the cones of norms need more."""
+        return w
+
+    def turned(self, w: PrimalDual, step: Direction, length: float, new: PrimalDual) -> PrimalDual:
+        """`new`, whose duals have moved this far from those of `w`, likewise complete."""
+        return new
 
     def _push(self, duals: Vector) -> Vector:
         """The force of the bounds on x, from one value for each gap."""

@@ -49,24 +49,24 @@ class Facets(NamedTuple):
     """What stands in for the derivatives of ±‖r‖, which near the tip say nothing of the answer.
 
     The two rows of a norm get the slopes tilts[0] + u and tilts[1] - u in r, and the curvature
-    (I - uuᵀ - ζζᵀ)/radii[0] and the same over radii[1]. Both tilts lie along ζ, across u.
+    I - uuᵀ - ζζᵀ over the other row's gap. Both tilts lie along ζ, across u. All is in r's units.
     """
 
     u: Vector
     zeta: Vector
     tilts: Matrix
-    radii: Matrix
+    gaps: Matrix
 
 
 class NormRows:
     """The source's rows are the constraints, then the components r, then the objective.
 
-    This evaluator has no rows for r. It adds coefficients[0, k]·‖rₖ‖ to the constraint rows[0, k],
-    and subtracts coefficients[1, k]·‖rₖ‖ from rows[1, k].
+    This evaluator has no rows for r. It adds coefficients[k]·‖rₖ‖ to the constraint rows[0, k],
+    and subtracts it from rows[1, k].
     """
 
     def __init__(
-        self, source: Evaluator, components: Components, rows: Indices, coefficients: Matrix
+        self, source: Evaluator, components: Components, rows: Indices, coefficients: Vector
     ) -> None:
         self.source = _LastCall(source)
         self.components, self.rows, self.coefficients = components, rows, coefficients
@@ -87,24 +87,27 @@ class NormRows:
         self.bends = _Bends(self._of_r, self._of_norms, source)
 
     def selected(self, selection: Selection) -> NormRows:
-        """As `SelectedEvaluator`. Each row that holds a norm must be chosen once."""
+        """As `SelectedEvaluator`. The rows of a norm must be chosen once each, with one factor."""
         m, size, rows = self._m, self.components.size, selection.rows
         place = np.empty(max(m, rows.max()) + 1, dtype=np.intp)
         place[rows] = np.arange(len(rows))
-        # Both rows of a norm must be eased alike.
-        shifts = selection.shifts.copy()
-        shifts[place[self.rows[1]]] = shifts[place[self.rows[0]]]
         with_components = selection._replace(
             rows=np.insert(np.where(rows < m, rows, rows + size), -1, m + np.arange(size)),
             factors=np.insert(selection.factors, -1, np.ones(size)),
-            shifts=np.insert(shifts, -1, np.zeros(size)),
+            shifts=np.insert(selection.shifts, -1, np.zeros(size)),
         )
         return NormRows(
             SelectedEvaluator(self.source, with_components),
             self.components,
             place[self.rows],
-            self.coefficients * selection.factors[place[self.rows]],
+            self.coefficients * selection.factors[place[self.rows[0]]],
         )
+
+    def alike(self, factors: Vector) -> Vector:
+        """These factors of the constraints, with the first row's for both rows of each norm."""
+        factors = factors.copy()
+        factors[self.rows[1]] = factors[self.rows[0]]
+        return factors
 
     def facing(self, facets: Facets | None) -> NormRows:
         other = copy(self)
@@ -124,8 +127,8 @@ class NormRows:
     def values(self, x: Vector) -> Vector:
         values = np.delete(self.source.values(x), slice(self._m, -1))
         lengths = self.coefficients * self.components.lengths(self.r(x))
-        values[self.rows[0]] += lengths[0]
-        values[self.rows[1]] -= lengths[1]
+        values[self.rows[0]] += lengths
+        values[self.rows[1]] -= lengths
         return values
 
     def jacobian(self, x: Vector) -> Vector:
@@ -149,7 +152,7 @@ class NormRows:
         components, of_r = self.components, self.jacobian_of_r(x)
         first, second = weights[self.rows] * self.coefficients
         if facets := self.facets:
-            sizes, flat = first / facets.radii[0] + second / facets.radii[1], facets[:2]
+            sizes, flat = first / facets.gaps[1] + second / facets.gaps[0], facets[:2]
         else:
             r = self.r(x)
             lengths, u = components.lengths(r), components.units(r)
@@ -161,7 +164,7 @@ class NormRows:
         """Of both rows of each norm, in r."""
         facets, components = self.facets, self.components
         u, tilts = (facets.u, facets.tilts) if facets else (components.units(self.r(x)), 0.0)
-        return self.coefficients[:, components.of_norm] * (np.array([u, -u]) + tilts)
+        return self.coefficients[components.of_norm] * (np.array([u, -u]) + tilts)
 
     def _along(self, entries: Vector, vectors: Vector) -> Vector:
         """The gradient of vᵀr for each norm, from the entries of the Jacobian of r."""

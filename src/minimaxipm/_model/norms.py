@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices
+from minimaxipm._base.arrays import Indices, Vector, sums
 from minimaxipm._evaluators.norms import Components, Facets, NormRows
 from minimaxipm._evaluators.selected import SelectedEvaluator, Selection
 from minimaxipm._model.problem import Bounds, Nlp, Point
@@ -35,21 +35,33 @@ class Norms(NamedTuple):
             SelectedEvaluator(nlp.evaluator, copies),
             Components(self.of_component),
             np.array([self.rows, m + np.arange(count)]),
-            np.tile(np.where(np.isfinite(upper[self.rows]), 1.0, -1.0), (2, 1)),
+            np.where(np.isfinite(upper[self.rows]), 1.0, -1.0),
         )
         return Nlp(evaluator, nlp.bounds, Bounds(lower, upper), nlp.sense)
 
+    def folded(self, rows: Indices, values: Vector, m: int) -> Vector:
+        """The values of these sorted rows, with each second row's added to that of its first.
+
+        The mirrored model has m rows.
+        """
+        own = m - len(self.rows)
+        origins = np.append(np.arange(own), self.rows)[rows]
+        return sums(origins, values, own)[rows[rows < own]]
+
 
 def facets_at(point: Point) -> Facets | None:
-    evaluator = point.derivatives.nlp.evaluator
-    return evaluator.facets if isinstance(evaluator, NormRows) else None
+    norms = point.derivatives.nlp.norms
+    return norms.facets if norms else None
 
 
 def facing(point: Point, facets: Facets | None) -> Point:
-    """The point with these slopes for its norms, as have all points that its `nlp` then gives."""
-    if facets is None:
+    """The point with these slopes for its norms, as have all points that its `nlp` then gives.
+
+    With None they are the true derivatives.
+    """
+    if facets is facets_at(point):
         return point
     nlp = copy(point.nlp)
-    assert isinstance(nlp.evaluator, NormRows)
-    nlp.evaluator = nlp.evaluator.facing(facets)
+    assert nlp.norms
+    nlp.evaluator = nlp.norms.facing(facets)
     return point._replace(nlp=nlp, derivatives=type(point.derivatives)(nlp, point.derivatives.x))

@@ -9,6 +9,7 @@ import numpy as np
 
 from minimaxipm._base.arrays import Indices, Vector
 from minimaxipm._base.sparse import Pattern, Sparse
+from minimaxipm._evaluators.norms import NormRows
 from minimaxipm._evaluators.protocol import Evaluator
 
 _NO_BOUND = 1e19
@@ -56,6 +57,10 @@ class Nlp:
     def gradient_columns(self) -> Indices:
         return self.evaluator.jacobian_pattern.columns[self.jacobian_pattern.size :]
 
+    @property
+    def norms(self) -> NormRows | None:
+        return self.evaluator if isinstance(self.evaluator, NormRows) else None
+
     def within(self, bounds: Bounds) -> Nlp:
         return Nlp(self.evaluator, bounds, self.row_bounds, self.sense)
 
@@ -68,13 +73,13 @@ class _Derivatives:
     """Evaluated when first asked for: most trial points never need them."""
 
     def __init__(self, nlp: Nlp, x: Vector) -> None:
-        self._nlp = nlp
-        self._x = x
+        self.nlp = nlp
+        self.x = x
 
     @cached_property
     def first(self) -> tuple[Vector, Sparse]:
-        nlp = self._nlp
-        entries = nlp.evaluator.jacobian(self._x)
+        nlp = self.nlp
+        entries = nlp.evaluator.jacobian(self.x)
         if nlp.fixed.any():  # no derivative in a fixed variable is needed, as for √x at 0
             is_needed = ~nlp.fixed[nlp.evaluator.jacobian_pattern.columns]
             entries = np.where(is_needed | np.isfinite(entries), entries, 0.0)
@@ -85,13 +90,13 @@ class _Derivatives:
 
     @cached_property
     def row_terms(self) -> Vector:
-        return self.first[1].absolute().times(np.abs(self._x))
+        return self.first[1].absolute().times(np.abs(self.x))
 
     def second(self, multipliers: Vector) -> Sparse:
-        evaluator = self._nlp.evaluator
+        evaluator = self.nlp.evaluator
         assert evaluator.hessian_pattern is not None
-        weights = np.concatenate([multipliers, [self._nlp.sense]])
-        return Sparse(evaluator.hessian_pattern, evaluator.hessian(self._x, weights))
+        weights = np.concatenate([multipliers, [self.nlp.sense]])
+        return Sparse(evaluator.hessian_pattern, evaluator.hessian(self.x, weights))
 
 
 class Point(NamedTuple):
@@ -225,7 +230,7 @@ class Problem(Nlp):
         excess -= levels.spread(highest)
         excess -= clearance if isinstance(clearance, float) else levels.spread(clearance)
         objective = point.objective + float(levels.weights @ (highest + clearance))
-        return Point(self, x, objective, constraints, point.derivatives)
+        return point._replace(x=x, objective=objective, constraints=constraints)
 
 
 class Start(NamedTuple):

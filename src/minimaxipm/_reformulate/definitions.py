@@ -8,6 +8,7 @@ the rows through the nodes to the variables, and on from a variable into the row
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -100,7 +101,7 @@ def relax_definitions(model: Model, kinks: Indices) -> tuple[Model, Definitions 
     # It stays where it may guard a function's domain.
     lower, upper = model.lower.copy(), model.upper.copy()
     is_free = sweep.blocked[chosen] & _REVERSED[wishes] == 0
-    is_idle = is_free & ~_is_curved(plain)[variables]
+    is_idle = is_free & ~sweep.is_curved[chosen]
     lower[variables[is_idle & (wishes == _LOW)]] = -np.inf
     upper[variables[is_idle & (wishes == _HIGH)]] = np.inf
     # Nothing would hold a variable that only reports a value.
@@ -121,14 +122,15 @@ class _Sweep:
         self._first_variable = size = len(model.graph.op)
         self.first_row = size + model.variable_count
         self._size, self._terms = self.first_row + len(model.roots), terms
-        implied = _implied_ranges(model, terms)
-        self.blocked = (  # the wishes of each term's bounds
-            _HIGH * (implied.low < model.lower[terms.node])
-            + _LOW * (implied.high > model.upper[terms.node])
-        )
+        self.blocked = np.zeros(len(terms.node), dtype=np.intp)  # the wishes of each term's bounds
+        is_curved = _is_curved(model)
+        self.is_curved = is_curved[terms.node]
         lower, upper = model.lower.copy(), model.upper.copy()
-        np.maximum.at(lower, terms.node, implied.low)
-        np.minimum.at(upper, terms.node, implied.high)
+        if (np.isfinite(lower) | np.isfinite(upper) | is_curved)[terms.node].any():
+            low, high = _implied_ranges(model, terms)
+            self.blocked += _HIGH * (low < lower[terms.node]) + _LOW * (high > upper[terms.node])
+            np.maximum.at(lower, terms.node, low)
+            np.minimum.at(upper, terms.node, high)
         self._edges = edges = _edges(model._replace(lower=lower, upper=upper))
         self._leaving = Digraph.from_edges(self._size, edges.owner, np.arange(len(edges.owner)))
         self._terms_of = Digraph.from_edges(
@@ -147,15 +149,17 @@ class _Sweep:
         """The terms that define the holders, and the rows above those."""
         chosen = [holders[:0]]
         wave: Indices = self.first_row + np.flatnonzero(~self._is_open)
-        touched = everyone = np.arange(self._first_variable, self.first_row)
-        while True:
+        everyone: Indices = np.arange(self._first_variable, self.first_row)
+        touched = everyone
+        while self._is_open[holders].any():
             found = self._definers(touched, self.blocked)
             if not len(found) and not len(wave):
                 found = self._definers(everyone, None)
                 if not len(found):
-                    return self._needed(np.concatenate(chosen), holders)
+                    break
             chosen.append(found)
             wave, touched = self._passed(np.append(wave, self.first_row + self._terms.owner[found]))
+        return self._needed(np.concatenate(chosen), holders)
 
     def _passed(self, wave: Indices) -> tuple[Indices, Indices]:
         """Hands the wave's wishes down. Gives the next wave, and the vertices that were reached."""
@@ -168,6 +172,8 @@ class _Sweep:
     def _definers(self, vertices: Indices, blocked: Indices | None) -> Indices:
         """One term at most for each row, which is then closed and given its wish."""
         found = self._terms_of.successors(vertices[self._waiting[vertices] == 1])
+        if not len(found):
+            return found
         rows, variables, coefficients = self._terms.select(found)
         wishes = self.wishes[self._first_variable + variables]
         wishes |= 0 if blocked is None else blocked[found]
@@ -183,12 +189,15 @@ class _Sweep:
 
     def _needed(self, chosen: Indices, holders: Indices) -> Indices:
         rows = self.first_row + self._terms.owner[chosen]
+        is_holder = mask_of(self.first_row + holders, self._size)[rows]
+        if is_holder.all():
+            return chosen
         upward = Digraph.from_edges(
             self._size,
             np.append(self._edges.node, rows),
             np.append(self._edges.owner, self._first_variable + self._terms.node[chosen]),
         )
-        return chosen[upward.reach(np.intersect1d(self.first_row + holders, rows))[rows]]
+        return chosen[upward.reach(rows[is_holder])[rows]]
 
 
 def _edges(model: Model) -> Links:
@@ -198,9 +207,10 @@ def _edges(model: Model) -> Links:
     operands = Operands.of(graph, np.flatnonzero(in_use & ~has_kink))
     operands = operands.select(graph.op[operands.child] != Op.CONSTANT)
     slopes, open_cases = plain_slopes(graph, operands)
-    ranged = operands.select(open_cases)
-    ranges = intervals(model, graph.operands_of(ranged.parent))
-    slopes[open_cases] = ranged_slopes(graph, ranged, ranges)
+    if len(open_cases):
+        ranged = operands.select(open_cases)
+        ranges = intervals(model, graph.operands_of(ranged.parent))
+        slopes[open_cases] = ranged_slopes(graph, ranged, ranges)
     kinks = Kinks.at(graph, np.flatnonzero(in_use & has_kink))
     leaves, linear = np.flatnonzero(in_use & (graph.op == Op.VARIABLE)), entries(model.linear)
     rows = size + model.variable_count + np.arange(len(model.roots))
@@ -233,10 +243,11 @@ def _implied_ranges(model: Model, terms: Links) -> Intervals:
 def _with_linear_terms_apart(model: Model, rows: Indices) -> Model:
     """With these rows' linear terms in `linear`. JuMP leaves e - |r| whole in the expression."""
     graph = model.graph
+    top = downward(graph).reach(model.roots[rows], partial(is_linear, graph))
+    if not (graph.op[top] == Op.VARIABLE).any():
+        return model
     terms = summands(graph, Links.one_each(model.roots[rows]))
     is_variable = graph.op[terms.node] == Op.VARIABLE
-    if not is_variable.any():
-        return model
     editor, roots, moved = Editor(graph), model.roots.copy(), terms.select(is_variable)
     roots[rows] = combinations(editor, terms.select(~is_variable), np.zeros(len(rows)))
     moved = Links(rows[moved.owner], graph.value[moved.node].astype(np.intp), moved.weight)

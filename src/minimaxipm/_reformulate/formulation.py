@@ -1,11 +1,13 @@
 """From a model with any bounds, ranges and levels to formulation (5), and back."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector, largest, sums
 from minimaxipm._evaluators.selected import SelectedEvaluator, Selection
+from minimaxipm._model.norms import facets_at, facing
 from minimaxipm._model.optimality import ROUNDING
 from minimaxipm._model.problem import Bounds, Levels, Nlp, Point, Problem, Start
 from minimaxipm._reformulate.levels import Epigraph
@@ -44,7 +46,8 @@ class Formulation:
         columns = np.flatnonzero(~nlp.fixed)
 
         functions, level_of_function = _function_rows(nlp, epigraph, units)
-        *inequalities, equalities = _constraint_rows(nlp, epigraph, scaling.rows)
+        scales = nlp.norms.alike(scaling.rows) if nlp.norms else scaling.rows
+        *inequalities, equalities = _constraint_rows(nlp, epigraph, scales)
         objective = np.array([nlp.m]), np.array([nlp.sense * scaling.objective]), np.zeros(1)
         blocks = zip(functions, *inequalities, equalities, objective, strict=True)
         rows, factors, shifts = (np.concatenate(block) for block in blocks)
@@ -58,8 +61,9 @@ class Formulation:
         )
         lower, upper = (bound[columns] / units[columns] for bound in nlp.bounds)
         lower[levels.variables], upper[levels.variables] = -np.inf, np.inf
+        select = nlp.norms.selected if nlp.norms else partial(SelectedEvaluator, nlp.evaluator)
         self.problem = Problem(
-            SelectedEvaluator(nlp.evaluator, self._selection),
+            select(self._selection),
             Bounds(lower, upper),
             len(rows) - 1 - len(equalities[0]),
             levels,
@@ -95,7 +99,8 @@ class Formulation:
     def original_point(self, point: Point) -> Point:
         """The last one is kept, since the verdict and then the result both ask for it."""
         if self._last_original is None or self._last_original[0] is not point:
-            self._last_original = point, self.nlp.at(self.original_x(point.x))
+            original = self.nlp.at(self.original_x(point.x))
+            self._last_original = point, facing(original, facets_at(point))
         return self._last_original[1]
 
     def original_objective(self, point: Point) -> float:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from minimaxipm._reformulate.definitions import Definitions
     from minimaxipm._reformulate.epigraph import TermRows
     from minimaxipm._reformulate.kept import KeptKinks
+    from minimaxipm._reformulate.monotonicity import Verdict
 
 # In a larger graph, interval analysis costs more than the few idle rows that it might save. It
 # is then run only if there is a kink that cannot be lifted without it.
@@ -123,11 +124,11 @@ def lift(model: Model, *, norms: bool = False, definitions: bool = False) -> Lif
     # A model without kinks does not wait for the imports here and below.
     from minimaxipm._reformulate.simplify import smooth_powers
 
-    return _lift(*smooth_powers(model, kinks), _NONE, definitions)
+    return _lifting(*_judged(*smooth_powers(model, kinks), _NONE, definitions), _NONE)
 
 
 def _with_norms(model: Model, kinks: Mask, definitions: bool) -> Lifting | None:
-    """None if no norm can be lifted, so that such a model stays exactly as it was written."""
+    """A norm that cannot be lifted is no kink that stays, but the smooth root that it was."""
     from minimaxipm._reformulate.norms import as_kinks, find_norms, without_squared_norms
     from minimaxipm._reformulate.simplify import smooth_powers
 
@@ -135,17 +136,22 @@ def _with_norms(model: Model, kinks: Mask, definitions: bool) -> Lifting | None:
     if not len((found := find_norms(model.graph)).nodes):
         return None
     simpler = without_squared_norms(model, found)
-    dressed, norms = as_kinks(simpler, found if simpler is model else find_norms(simpler.graph))
-    kinks = mask_of(np.flatnonzero(kinks), len(dressed.graph.op))
-    lifting = _lift(dressed, kinks, norms, definitions)
-    return lifting if len(lifting.norms) or simpler is not model else None
+    found = found if simpler is model else find_norms(simpler.graph)
+    while len(found.nodes) or simpler is not model:
+        dressed, norms = as_kinks(simpler, found)
+        dressed, verdict, defined = _judged(dressed, kinks, norms, definitions)
+        is_lifted = np.isin(norms, verdict.lifted)
+        if is_lifted[: len(found.nodes)].all():
+            return _lifting(dressed, verdict, defined, dressed.graph.operand(norms[is_lifted], 0))
+        found = found.only(is_lifted[: len(found.nodes)])
+    return None
 
 
-def _lift(model: Model, kinks: Mask, norms: Indices, definitions: bool) -> Lifting:
-    from minimaxipm._reformulate.epigraph import epigraph
-    from minimaxipm._reformulate.kept import KeptKinks
-    from minimaxipm._reformulate.links import replaced
-    from minimaxipm._reformulate.monotonicity import Verdict, judge
+def _judged(
+    model: Model, kinks: Mask, norms: Indices, definitions: bool
+) -> tuple[Model, Verdict, Definitions | None]:
+    """The model as simple as its bounds and definitions make it, and what may be lifted in it."""
+    from minimaxipm._reformulate.monotonicity import judge
     from minimaxipm._reformulate.simplify import settle
 
     def judged() -> Verdict:
@@ -162,12 +168,15 @@ def _lift(model: Model, kinks: Mask, norms: Indices, definitions: bool) -> Lifti
 
         model, defined = relax_definitions(model, verdict.kept)
         verdict = judged() if defined else verdict
-    if not (is_lifted := np.isin(norms, verdict.lifted)).all():
-        # Any other norm is a smooth function again, and no kink that stays.
-        others, norms = norms[~is_lifted], norms[is_lifted]
-        model = replaced(model, model.graph, others, model.graph.operand(others, 0))
-        verdict = judged()
+    return model, verdict, defined
+
+
+def _lifting(
+    model: Model, verdict: Verdict, definitions: Definitions | None, norms: Indices
+) -> Lifting:
+    from minimaxipm._reformulate.epigraph import epigraph
+    from minimaxipm._reformulate.kept import KeptKinks
+
     kept = KeptKinks(model, verdict.kept, verdict.upward) if len(verdict.kept) else None
     lifted, terms = epigraph(model, verdict) if len(verdict.lifted) else (model, None)
-    roots = model.graph.operand(norms, 0)
-    return Lifting(lifted, model.constraint_count, terms, kept, roots, defined)
+    return Lifting(lifted, model.constraint_count, terms, kept, norms, definitions)

@@ -32,6 +32,7 @@ from minimaxipm._reformulate.links import (
 from minimaxipm._reformulate.monotonicity import upward_of
 
 _SCALING = op_table(Op.MULTIPLY, Op.DIVIDE, Op.NEGATE)
+_LONG, _PART = 300, 16  # components
 _MOST_FACTORS = 4
 _MOST_LAYERS = 1000
 
@@ -80,8 +81,8 @@ def without_squared_norms(model: Model, norms: Roots) -> Model:
 
 
 def as_kinks(model: Model, norms: Roots) -> tuple[Model, Indices]:
-    """The model with max(√Σrᵢ²) for each norm, and those nodes."""
-    editor, links, count = Editor(model.graph), norms.links, len(norms.nodes)
+    """The model with max(√Σrᵢ²) for each norm. Then those nodes, and those of long norms' parts."""
+    editor, links = Editor(model.graph), norms.links
     bases, is_higher = links.node.astype(np.intp), norms.powers > 2
     halves = editor.leaves(Op.CONSTANT, norms.powers[is_higher] / 2)
     bases[is_higher] = editor.apply(Op.POWER, bases[is_higher], halves)
@@ -91,16 +92,26 @@ def as_kinks(model: Model, norms: Roots) -> tuple[Model, Indices]:
         combinations(editor, scaled, np.zeros(len(bases))),
         editor.leaves(Op.CONSTANT, np.sqrt(norms.constant[shifted])),
     )
-    owners, twos = np.append(links.owner, shifted), np.full(len(components), 2)
+    owners, parts = np.append(links.owner, shifted), [norms.nodes[:0]]
+    order = np.argsort(owners, kind="stable")
+    owners, components = owners[order], components[order]
+    # A norm couples all its variables. As the norm of its parts' norms, it leaves them sparse.
+    while model.variable_count > _LONG and (is_long := np.bincount(owners)[owners] > _LONG).any():
+        positions = np.arange(len(owners)) - np.searchsorted(owners, owners)
+        is_first = positions[is_long] % _PART == 0
+        parts.append(_kinks_of(editor, components[is_long], np.cumsum(is_first) - 1))
+        heads = np.flatnonzero(is_long)[is_first]
+        components[heads], is_long[heads] = parts[-1], False
+        owners, components = owners[~is_long], components[~is_long]
+    kinks = _kinks_of(editor, components, owners)
+    return replaced(model, editor.edited(), norms.nodes, kinks), np.concatenate([kinks, *parts])
+
+
+def _kinks_of(editor: Editor, components: Indices, owners: Indices) -> Indices:
+    twos, counts = np.full(len(components), 2), np.bincount(owners)
     squares = editor.apply(Op.POWER, components, editor.leaves(Op.CONSTANT, twos))
-    totals = editor.add(
-        Op.SUM,
-        np.zeros(count),
-        np.bincount(owners, minlength=count),
-        squares[np.argsort(owners, kind="stable")],
-    )
-    kinks = editor.apply(Op.MAX, editor.apply(Op.SQRT, totals))
-    return replaced(model, editor.edited(), norms.nodes, kinks), kinks
+    totals = editor.add(Op.SUM, np.zeros(len(counts)), counts, squares)
+    return editor.apply(Op.MAX, editor.apply(Op.SQRT, totals))
 
 
 def cut_out(model: Model, rows: Indices, roots: Indices) -> tuple[Model, Norms]:

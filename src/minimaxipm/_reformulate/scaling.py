@@ -11,6 +11,7 @@ import numpy as np
 
 from minimaxipm._base.arrays import Indices, Vector, largest, uneven
 from minimaxipm._base.sparse import Sparse
+from minimaxipm._model.norms import facing
 from minimaxipm._model.problem import Point
 from minimaxipm._reformulate.levels import Epigraph
 
@@ -84,6 +85,7 @@ class _Sizes:
     """Those of a model's rows and slopes at a point, with levels and fixed variables left out."""
 
     def __init__(self, point: Point, epigraph: Epigraph) -> None:
+        point = facing(point, None)
         self._point, self._epigraph, self._pattern = point, epigraph, point.jacobian.pattern
         self.is_ordinary = ~point.nlp.fixed
         self.is_ordinary[epigraph.variables] = False

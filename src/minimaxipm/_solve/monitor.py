@@ -21,6 +21,7 @@ class Monitor:
         self.callback = callback
         self.limit: Status | None = None  # reached at the last iterate, even if that was optimal
         self._options = options
+        self._last_nit = options.max_iter
         self._log = Log(options.print_level >= 2, options.output_file)
         self._began = self._lap = perf_counter()
         self._cpu_deadline = process_time() + options.max_cpu_time
@@ -56,6 +57,15 @@ class Monitor:
         finally:
             self._log = log
 
+    @contextmanager
+    def limited_to(self, iterations: int) -> Iterator[None]:
+        """For an attempt that may take only so many more."""
+        last, self._last_nit = self._last_nit, min(self._last_nit, self.nit + iterations)
+        try:
+            yield
+        finally:
+            self._last_nit = last
+
     def note(self, text: str) -> None:
         self._log.note(text)
 
@@ -75,7 +85,7 @@ class Monitor:
             residuals = record.violation, record.stationarity, record.complementarity
             if asks_to_stop(self.callback, Progress(user_x(), record.fun, record.nit, *residuals)):
                 return Status.INTERRUPTED
-        if record.nit >= self._options.max_iter:
+        if record.nit >= self._last_nit:
             return Status.ITERATION_LIMIT
         return Status.TIME_LIMIT if self.is_out_of_time else None
 

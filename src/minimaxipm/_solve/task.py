@@ -13,6 +13,7 @@ from minimaxipm._base.arrays import Vector
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.names import LazyNames
 from minimaxipm._evaluators.protocol import MeteredEvaluator
+from minimaxipm._model.norms import Norms
 from minimaxipm._model.optimality import bound_multipliers
 from minimaxipm._model.problem import Bounds, Nlp, Point, Start
 from minimaxipm._model.start import interior_point, usable_neighbour
@@ -34,11 +35,14 @@ class SmoothTask(NamedTuple):
     variable_names: Sequence[str]  # the user's only
     row_names: Sequence[str]  # all constraints
     describe_failure: Callable[[Vector], str]  # what is undefined at this x
+    norms: Norms | None = None  # for `ipm` only; their components have no names and no duals
 
     def solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """Its duals and constraint names are those of all rows."""
         meter = MeteredEvaluator(self.nlp.evaluator)
         nlp = Nlp(meter, self.nlp.bounds, self.nlp.row_bounds, self.nlp.sense)
+        if self.norms:
+            nlp = self.norms.mirrored(nlp)
         with np.errstate(all="ignore"):
             outcome = self._outcome(nlp, start, options, monitor)
             point, multipliers, residuals, gap = outcome.answer
@@ -46,7 +50,10 @@ class SmoothTask(NamedTuple):
         monitor.book("evaluate", meter.seconds)
         monitor.end_phase("engine")
         shown, functions, row_names = len(self.variable_names), outcome.functions, self.row_names
-        x = point.x[:shown]
+        x, duals = point.x[:shown], -nlp.sense * multipliers + 0.0
+        if self.norms:
+            functions = _folded(self.norms, functions, nlp.m)
+            duals = self.norms.folded(np.arange(nlp.m), duals, nlp.m)
         return replace(
             bare_result(
                 outcome.status, outcome.reason, x, self.variable_names, row_names, options, monitor
@@ -57,7 +64,7 @@ class SmoothTask(NamedTuple):
             weights=functions.weights,
             active=np.flatnonzero(functions.is_active),
             function_names=LazyNames(len(functions.rows), lambda j: row_names[functions.rows[j]]),
-            duals=-nlp.sense * multipliers + 0.0,
+            duals=duals,
             lower_duals=nlp.sense * at_lower[:shown] + 0.0,
             upper_duals=-nlp.sense * at_upper[:shown] + 0.0,
             violation=residuals.violation,
@@ -90,16 +97,36 @@ class SmoothTask(NamedTuple):
         if options.check_derivatives:
             from minimaxipm._solve.derivative_check import check_derivatives
 
-            check_derivatives(point, self.variable_names, self.row_names)
+            check_derivatives(*self._smooth_rows(point))
 
         multipliers = start.multipliers
         if options.warm_start and (multipliers is None or len(multipliers) != nlp.m):
             multipliers = np.full(nlp.m, np.nan)
+        epigraph = self.epigraph.mirrored(self.norms.rows, nlp.m) if self.norms else self.epigraph
         try:
             driver = Driver(options, monitor, len(self.variable_names))
-            return driver.solve(point, Start(x, multipliers), self.epigraph)
+            return driver.solve(point, Start(x, multipliers), epigraph)
         except UnsupportedError as cause:
             return _unsolved(Status.UNSUPPORTED, str(cause), point)
+
+    def _smooth_rows(self, point: Point) -> tuple[Point, Sequence[str], Sequence[str]]:
+        """A point, variables and rows for a check. A norm has no derivative on its tip."""
+        norms, names = self.norms, self.row_names
+        if not norms:
+            return point, self.variable_names, names
+        rows = np.append(np.arange(len(names)), norms.rows[norms.of_component])
+        return (
+            self.nlp.at(point.x),
+            self.variable_names,
+            LazyNames(len(rows), lambda i: names[rows[i]]),
+        )
+
+
+def _folded(norms: Norms, functions: Functions, m: int) -> Functions:
+    """With one function for each norm."""
+    weights = norms.folded(functions.rows, functions.weights, m)
+    own = slice(len(weights))
+    return Functions(functions.rows[own], functions.values[own], weights, functions.is_active[own])
 
 
 def bare_result(

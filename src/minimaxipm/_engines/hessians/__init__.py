@@ -28,6 +28,10 @@ class ExactHessian:
 def hessian_model(problem: Problem, name: str) -> HessianModel:
     if name == "exact":
         return ExactHessian(problem)
+    if problem.norms:
+        from minimaxipm._engines.hessians.norms import NormHessian
+
+        return NormHessian(problem, lambda smooth: hessian_model(smooth, name))
     if name == "differences":
         from minimaxipm._engines.hessians.differences import DifferenceHessian
 

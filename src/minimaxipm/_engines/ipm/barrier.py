@@ -159,8 +159,8 @@ class BarrierRule:
     def _free_aim(self, w: PrimalDual) -> Aim:
         newton, count, mean = self._newton, len(w.gaps), w.mean_complementarity
         affine = newton.direction(w, 0.0, refine=False)
-        primal, dual = step_lengths(w, affine)
-        reached = (w.gaps + primal * affine.gaps) @ (w.duals + dual * affine.duals) / count
+        primal, dual = lengths = step_lengths(w, affine)
+        reached = float(newton.products(w, affine, lengths).mean())
         mu = mean * max(min(reached / mean, 1.0) ** 3, _LEAST_SIGMA)
         if self._pace is not Pace.BOLD or min(primal, dual) < 0.5 or newton.solver.shift:
             self._pace = Pace.USUAL
@@ -238,24 +238,25 @@ def corrected(
 ) -> Aim:
     """Mehrotra's corrector (1992), trusted as far as the predictor went, and kept if it helps."""
     reach = step_lengths(w, affine).prod()
-    aim = Aim.at(newton, w, barrier, barrier.targets(w) - reach**0.5 * affine.gaps * affine.duals)
+    targets = -(reach**0.5) * newton.second_order(w, affine)
+    targets[: len(w.gaps)] += barrier.targets(w)
+    aim = Aim.at(newton, w, barrier, targets)
     helps = step_lengths(w, aim.direction).prod() >= 0.9 * reach and aim.descends(w)
     return aim if helps else Aim.at(newton, w, barrier)
 
 
 def recentred(newton: NewtonSystem, w: PrimalDual, aim: Aim) -> Aim:
     """Gondzio's correctors (1996): look further than the step can go, and mend the outliers."""
-    if len(w.gaps) < _MANY_GAPS:
+    if len(w.gaps) < _MANY_GAPS and not newton.problem.norms:
         return aim
-    low, high = aim.barrier.mu / _WELL_CENTRED, aim.barrier.mu * _WELL_CENTRED
+    band = aim.barrier.mu * np.array([1 / _WELL_CENTRED, _WELL_CENTRED])
     lengths = step_lengths(w, aim.direction)
     for _ in range(_MOST_RECENTRINGS):
         if lengths.min() >= _LONG_ENOUGH:
             break
-        primal, dual = np.minimum(1.5 * lengths + 0.3, 1.0)
-        products = (w.gaps + primal * aim.direction.gaps) * (w.duals + dual * aim.direction.duals)
-        changes = np.maximum(np.clip(products, low, high) - products, -high)
-        other = Aim.at(newton, w, aim.barrier, aim.targets + changes)
+        targets = newton.strays(w, aim.direction, np.minimum(1.5 * lengths + 0.3, 1.0), band)
+        targets[: len(aim.targets)] += aim.targets
+        other = Aim.at(newton, w, aim.barrier, targets)
         longer = step_lengths(w, other.direction)
         if not (longer.prod() > 1.02 * lengths.prod() and other.descends(w)):
             break

@@ -50,12 +50,14 @@ class Descent:
     ) -> None:
         self._options = options
         self._hessian = _hessian_for(problem, options.hessian)
-        self.newton = NewtonSystem(problem, self._hessian.pattern, options.linear_solver, note)
+        system = _system_for(problem)
+        self.newton = system(problem, self._hessian.pattern, options.linear_solver, note)
         lent = (self._hessian, self.newton.solver) if options.hessian == "exact" else None
         self.surveyor = Surveyor(problem, options.hessian, lent)
         self._restraint = Restraint(self.newton, options.tol)
 
     def steps(self, w: PrimalDual, pace: Pace) -> Iterator[Advance]:
+        w = self.newton.prepared(w)
         rule = BarrierRule(self.newton, w, self._options.tol, pace)
         search, watch = LineSearch(self.newton, w), StallWatch()
         self._restraint.damping = 0.0
@@ -95,9 +97,21 @@ class Descent:
         return self.newton.matrix(w, self._hessian.at(w.point, w.multipliers).finite())
 
 
+def _system_for(problem: Problem) -> type[NewtonSystem]:
+    if not problem.norms:
+        return NewtonSystem
+    from minimaxipm._engines.ipm.cones import ConeSystem
+
+    return ConeSystem
+
+
 def _hessian_for(problem: Problem, name: str) -> HessianModel:
     if name != "bfgs":
         return hessian_model(problem, name)
+    if problem.norms:
+        from minimaxipm._engines.hessians.norms import NormHessian
+
+        return NormHessian(problem, lambda smooth: _hessian_for(smooth, name))
     from minimaxipm._engines.hessians.bfgs import MOST_VARIABLES, BfgsHessian
 
     n, widths = problem.n - problem.levels.count, problem.jacobian_pattern.row_counts
@@ -189,6 +203,6 @@ def _is_jammed(w: PrimalDual, direction: Direction, length: float) -> bool:
     if largest(residual) <= LOOSEST_VIOLATION:
         return False
     change = w.point.jacobian.times(direction.x)
-    change[: w.slack_count] += direction.gaps[: w.slack_count]
+    change[: w.slack_count] += direction.linear_gaps[: w.slack_count]
     left = np.linalg.norm(residual + length * change) / np.linalg.norm(residual)
     return bool(left > 1 - _LEAST_GAIN)

@@ -47,7 +47,7 @@ class _Trial(NamedTuple):
     direction: Direction
     length: float
     measures: Measures
-    constraints: Vector  # before the levels were reset
+    point: Point  # before the levels were reset
 
 
 class LineSearch:
@@ -62,6 +62,7 @@ class LineSearch:
         self._doubt = _DOUBTFUL_CHANGE * max(1.0, abs(self._filter.here.phi(aim.barrier.mu)))
         least, most = _FRACTIONS_TO_BOUNDARY
         self._fraction = min(max(least, 1 - min(aim.barrier.mu, w.mean_complementarity)), most)
+        self._fraction = min(self._fraction, self._newton.most_fraction(w, aim.direction))
         length = self._reach(w.gaps, aim.direction.gaps)
 
         if full := self._trial(aim.direction, length):
@@ -90,9 +91,9 @@ class LineSearch:
         point = problem.at(problem.bounds.clip(w.point.x + length * direction.x))
         if not point.is_defined:
             return None
-        moved = w._replace(point=point, gaps=w.gaps + length * direction.gaps)
+        moved = w._replace(point=point, gaps=self._newton.gaps_after(w, direction, length, point))
         moved = with_reset_gaps(problem, moved, barrier.mu)
-        return _Trial(moved, direction, length, Measures.at(moved, barrier), point.constraints)
+        return _Trial(moved, direction, length, Measures.at(moved, barrier), point)
 
     def _stretched(self, full: _Trial) -> _Trial:
         """On an exponential, Newton's step goes one unit however far the minimum is.
@@ -145,8 +146,7 @@ class LineSearch:
         trial: _Trial | None = full
         for _ in range(_MOST_CORRECTIONS if problem.m else 0):
             assert trial
-            linear = w.point.constraints + trial.length * w.point.jacobian.times(trial.direction.x)
-            residual = w.primal_residual + (trial.constraints - linear) / trial.length
+            residual = self._newton.bent_residual(w, trial.direction, trial.length, trial.point)
             direction = self._newton.direction(w, self._aim.targets, residual)
             length = min(full.length, self._reach(w.gaps, direction.gaps))
             previous, trial = trial, self._trial(direction, length)
@@ -178,8 +178,10 @@ class LineSearch:
         if length >= _JAMMED_DUALS * trial.length:
             duals = w.duals + length * direction.duals
         else:  # a few duals would hold back all the others, so they are stopped one by one
-            duals = w.duals + trial.length * direction.duals
-            duals = np.maximum(duals, np.minimum(w.duals, central))
+            length = trial.length
+            duals = np.maximum(w.duals + length * direction.duals, np.minimum(w.duals, central))
+        w = self._newton.turned(self._w, direction, length, w._replace(duals=duals))
+        duals = w.duals
         duals = np.minimum(np.maximum(duals, central / _DUAL_SPREAD), central * _DUAL_SPREAD)
         levels = self._newton.problem.levels
         if levels.count and levels.weights is not None:
