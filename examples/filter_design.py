@@ -22,8 +22,7 @@ def design(constraints=()):
     return minimax(
         lambda x: basis @ x - wanted,
         np.zeros(HALF_ORDER + 1),
-        jac=lambda x: basis,
-        hess=lambda x, weights: np.zeros((len(x), len(x))),
+        jac=basis,
         constraints=constraints,
         absolute=True,
     )

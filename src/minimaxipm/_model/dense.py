@@ -109,6 +109,10 @@ class Multipliers(NamedTuple):
     weights: Vector  # of the pieces, which sum to 1 in each group; none is below |force|
     prices: Vector
 
+    @classmethod
+    def none(cls, sample: Sample) -> Multipliers:
+        return cls(slice(0), np.zeros(0), np.zeros(0), np.zeros(len(sample.excesses)))
+
 
 class DenseProblem:
     def __init__(
@@ -167,6 +171,11 @@ class Sample:
     @cached_property
     def jacobian(self) -> Matrix:
         return self.problem.functions.jacobian(self.x, self.values)
+
+    @cached_property
+    def steepest_slopes(self) -> Vector:
+        """For each variable. An even spread of the functions will do for a size."""
+        return np.asarray(np.abs(self.jacobian[:: 1 + len(self.values) // 5000]).max(axis=0))
 
     @cached_property
     def _row_jacobian(self) -> Matrix:

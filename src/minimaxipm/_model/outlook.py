@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Matrix, Vector, largest
+from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._model.dense import Multipliers, Sample
 from minimaxipm._model.optimality import (
     LOOSEST_RESIDUAL,
@@ -16,6 +16,7 @@ from minimaxipm._model.optimality import (
 from minimaxipm._options import Options
 
 _EPSILON = float(np.finfo(np.float64).eps)
+_DWARFING = 1e3
 
 
 class Outlook(NamedTuple):
@@ -46,26 +47,28 @@ class Yardstick:
         self._most_violation = options.constr_viol_tol
         self.noise = 0.0  # in the objective, if it has been measured near the present point
         x, (lower, upper) = first.x, first.problem.bounds
-        slopes = _column_maxima(first.jacobian)
-        change = (
-            max(abs(first.objective) / first.problem.maxima.count, float(first.depths.mean()))
-            or 1.0
-        )
+        slopes, change = first.steepest_slopes, _change(first) or 1.0
         # A start at or near 0 says nothing, so then the slope must: 1 is only the ceiling.
         units = np.maximum(np.abs(x), np.minimum(np.where(x == 0, 1.0, 0.1) * change / slopes, 1.0))
         # A variable whose term dwarfs the others is far from 0 for its scale, as a date is.
         usual = max(change, float(np.sort(slopes * units)[(len(x) - 1) // 2]))
-        units = np.minimum(units, np.maximum(1e3 * usual / slopes, 1e-9 * np.abs(x)))
+        units = np.minimum(units, np.maximum(_DWARFING * usual / slopes, 1e-9 * np.abs(x)))
         self.first_units: Vector = np.where(lower < upper, np.minimum(units, upper - lower), 1.0)
         self.first_variation = float(slopes @ self.first_units)
 
-    def units(self, x: Vector) -> Vector:
-        """For each variable, a change that is large but not absurd."""
-        return np.maximum(self.first_units, np.abs(x - self._first.x))
+    def units(self, sample: Sample) -> Vector:
+        """For each variable, a change that is large but not absurd.
+
+        The start may have been absurd itself, so none may dwarf the terms that there are now.
+        """
+        sizes, slopes = np.abs(sample.x), sample.steepest_slopes
+        terms = max(_change(sample), largest(sizes * slopes)) or np.inf
+        units = np.maximum(self.first_units, np.abs(sample.x - self._first.x))
+        return np.minimum(units, np.maximum(sizes, _DWARFING * terms / slopes))
 
     def outlook(self, sample: Sample, y: Multipliers, gap: float, bend: float = 0.0) -> Outlook:
         """`bend` is the curvature of the Lagrangian over a unit of each variable."""
-        problem, x, units = sample.problem, sample.x, self.units(sample.x)
+        problem, x, units = sample.problem, sample.x, self.units(sample)
         prices, sides = np.abs(y.prices), np.abs(problem.sides.bounds)
         gradient = sample.lagrangian_gradient(y)
         pulls = y.weights @ np.abs(sample.jacobian[y.rows]) + prices @ np.abs(sample.normals)
@@ -119,6 +122,6 @@ class Yardstick:
         return bool((sample.violations <= allowed).all())
 
 
-def _column_maxima(matrix: Matrix) -> Vector:
-    """Of the absolute values. An even spread of the rows will do for a size."""
-    return np.asarray(np.abs(matrix[:: 1 + len(matrix) // 5000]).max(axis=0))
+def _change(sample: Sample) -> float:
+    """One that matters to a piece."""
+    return max(abs(sample.objective) / sample.problem.maxima.count, float(sample.depths.mean()))

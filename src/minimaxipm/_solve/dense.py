@@ -7,13 +7,18 @@ import numpy as np
 from minimaxipm._base.arrays import Indices, Vector
 from minimaxipm._engines.dense.method import RunOff, iterates
 from minimaxipm._engines.protocol import Breakdown
-from minimaxipm._model.dense import DenseProblem, Sample
+from minimaxipm._model.dense import DenseProblem, Multipliers, Sample
 from minimaxipm._model.optimality import LOOSEST_RESIDUAL
-from minimaxipm._model.outlook import Outlook
+from minimaxipm._model.outlook import Outlook, Yardstick
 from minimaxipm._options import Options
 from minimaxipm._result import Record
 from minimaxipm._solve.monitor import Monitor
 from minimaxipm._status import Status
+
+_DEPENDENT = (
+    "some columns of the Jacobian depend on the others to 15 digits, and were taken to do so "
+    "exactly: if they are powers of a date or the like, subtract an offset from it"
+)
 
 
 class DenseOutcome(NamedTuple):
@@ -69,30 +74,34 @@ def suits(options: Options) -> bool:
 def solve_dense(first: Sample, options: Options, monitor: Monitor) -> DenseOutcome:
     """From a usable point strictly within the bounds, of which some must be apart."""
     monitor.note(_description(first.problem, len(first.x)))
-    best: Outlook | None = None
-    audited: Outlook | None = None
+    yardstick = Yardstick(first, options)
+    best = yardstick.outlook(first, Multipliers.none(first), np.nan)
+    ceiling, audited = first.objective if best.is_feasible else np.inf, best
     try:
-        steps = iterates(first, options)
-        for nit, (outlook, is_audited, details) in enumerate(steps, start=monitor.nit):
-            sample = outlook.sample
-            if best is None or _rank(outlook) <= _rank(best):
-                best = outlook
-            record = Record(nit, sample.objective, *outlook.residuals, details)
+        for nit, iterate in enumerate(
+            iterates(first, yardstick, options.warm_start), start=monitor.nit
+        ):
+            outlook, sample = iterate.outlook, iterate.outlook.sample
+            best = min(outlook, best, key=_rank)
+            record = Record(nit, sample.objective, *outlook.residuals, iterate.details)
             limit = monitor.observe(record, sample.x.copy)
-            if is_audited:
-                audited = outlook
-                if outlook.is_settled:
-                    return DenseOutcome(
-                        Status.OPTIMAL, "", outlook, max(outlook.gap, outlook.rounding / 2)
-                    )
+            audited = outlook if iterate.is_audited else audited
+            if iterate.is_audited and outlook.is_settled:
+                if sample.objective > ceiling + outlook.allowed:
+                    raise Breakdown("the steps have led to a minimum that is above the start")
+                if first.problem.is_own_model and iterate.forecast.plan.model.has_dependent_columns:
+                    monitor.warn(_DEPENDENT)
+                return DenseOutcome(
+                    Status.OPTIMAL, "", outlook, max(outlook.gap, outlook.rounding / 2)
+                )
             if limit:
                 return DenseOutcome(limit, "", best, np.nan)
-    except Breakdown as cause:
-        assert best
+    except (Breakdown, np.linalg.LinAlgError) as cause:  # the second only after an overflow
+        objective = audited.sample.objective
         if (
-            audited
-            and audited.is_feasible
-            and audited.gap <= LOOSEST_RESIDUAL * abs(audited.sample.objective)
+            audited.is_feasible
+            and audited.gap <= LOOSEST_RESIDUAL * abs(objective)
+            and objective <= ceiling
         ):
             return DenseOutcome(Status.NEARLY_OPTIMAL, "", audited, audited.gap)
         return DenseOutcome(Status.FAILED, str(cause), best, np.nan, isinstance(cause, RunOff))

@@ -49,6 +49,8 @@ def dense_start(functions: Functions, x: Vector, options: Options) -> Sample | N
     ).at(x)
     if not first.is_usable:
         return None
+    if first.problem.is_own_model and statement.has_differences:  # they are exact now
+        return first
     if (
         is_large
         and sum(map(np.count_nonzero, (first.jacobian, first.normals))) < _LEAST_DENSITY * entries

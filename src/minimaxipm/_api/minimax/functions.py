@@ -12,6 +12,7 @@ from minimaxipm._base.errors import InputError
 from minimaxipm._base.names import LazyNames
 from minimaxipm._evaluators.callables.boundary import Entries
 from minimaxipm._evaluators.callables.function import Calls
+from minimaxipm._evaluators.callables.plane import probes
 from minimaxipm._model.dense import Maxima
 from minimaxipm._result import Result
 
@@ -28,6 +29,9 @@ class Functions:
         absolute = absolute_marks(statement.absolute, calls.shape)
         self.maxima = Maxima(group_numbers(statement.groups, calls.shape), absolute)
         self._check_complex(calls.values(x))
+        for each in (*self.constraints, calls):
+            if isinstance(each.function.jac, str) and each.function.jac == "cs":
+                each.check_complex_step(x, next(probes(x, x, statement.bounds)))
 
     @property
     def names(self) -> Sequence[str]:

@@ -34,8 +34,16 @@ def solve_general(functions: Functions, start: Start, options: Options, monitor:
         values = functions.objective.values(x)
         return functions.answer(replace(result, weights=np.zeros(len(values))), values)
     model = CallableModel(functions, x, with_hessian=options.hessian == "exact")
+    has_differences = functions.statement.has_differences
+    if has_differences and functions.objective.is_complex:
+        # On the tip of a modulus there is no gradient with which to confirm the answer.
+        model.refine_throughout(x)
     result = _with_room(model, start, options, monitor)
-    if functions.statement.has_differences:
+    if not model.confirm_planes(result.x):
+        monitor.note("A function is not affine after all: starting again")
+        model.survey(x)
+        result = _with_room(model, start, options, monitor)
+    if has_differences and not functions.objective.is_complex:
         result = _confirmed(model, result, options, monitor)
     return model.answer(result)
 
@@ -57,8 +65,8 @@ def _with_room(model: CallableModel, start: Start, options: Options, monitor: Mo
             start, settings = Start(x), replace(options, check_derivatives=False)
 
 
-def _as_given(options: Options) -> dict[str, bool]:
-    return {"warm_start": options.warm_start, "check_derivatives": options.check_derivatives}
+def _as_given(options: Options) -> dict[str, bool | str]:
+    return {name: getattr(options, name) for name in ("warm_start", "check_derivatives", "hessian")}
 
 
 class _Audit(NamedTuple):

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from minimaxipm._api.minimax.functions import Functions
-from minimaxipm._base.arrays import Vector, sums
+from minimaxipm._base.arrays import Indices, Vector, sums
 from minimaxipm._base.names import LazyNames
 from minimaxipm._evaluators.callables.block import Block
-from minimaxipm._evaluators.callables.evaluator import CallableEvaluator
+from minimaxipm._evaluators.callables.evaluator import CallableEvaluator, Rows
+from minimaxipm._model.norms import Norms
 from minimaxipm._model.problem import Bounds, Nlp, Point, Start
 from minimaxipm._options import Options
 from minimaxipm._reformulate.levels import Epigraph
@@ -21,39 +22,44 @@ class CallableModel:
     """Lives for one solve, during which its patterns may grow and its differences be refined."""
 
     def __init__(self, functions: Functions, x: Vector, with_hessian: bool) -> None:
-        self._functions, self._with_hessian = functions, with_hessian
+        self._functions, self._has_hessian = functions, with_hessian
         self._statement = statement = functions.statement
         everything = (*functions.constraints, functions.objective)
         self._blocks = [Block(calls, x, statement.bounds) for calls in everything]
-        self._maxima = functions.maxima
-        self._mirrored = np.flatnonzero(self._maxima.absolute)
-        self._function_of_row = np.concatenate(
-            [np.arange(functions.objective.size), self._mirrored]
+        self._maxima, self._constraint_names = functions.maxima, statement.constraint_names
+        self._moduli = self._complex_functions(x)
+        is_mirrored = self._maxima.absolute.copy()
+        is_mirrored[self._moduli] = False
+        self._function_of_row = np.append(
+            np.arange(functions.objective.size), np.flatnonzero(is_mirrored)
         )
-        self._constraint_names = statement.constraint_names
         self.survey(x)
 
     @property
     def is_outgrown(self) -> bool:
         return self._evaluator.is_outgrown
 
+    @property
+    def is_affine(self) -> bool:
+        return all(block.is_affine for block in self._blocks)
+
+    def confirm_planes(self, x: Vector) -> bool:
+        """False if a function was wrongly taken for affine. The model must then be surveyed."""
+        return all([block.confirm_plane(x) for block in self._blocks])  # noqa: C419
+
     def survey(self, x: Vector) -> None:
         """Lays the model out afresh, with room for every entry that has been seen."""
+        with_hessian = self._has_hessian or self.is_affine
         for block in self._blocks:
-            block.survey(x, self._with_hessian)
-        self._evaluator = CallableEvaluator(
-            self._blocks, self._maxima.groups, self._mirrored, self._with_hessian
-        )
-        count = len(self._function_of_row)
+            block.survey(x, with_hessian)
+        self._evaluator = CallableEvaluator(self._blocks, self._rows(), with_hessian)
+        count, free = len(self._function_of_row), np.full(self._maxima.count, np.inf)
         sides = [each.bounds for each in self._statement.constraints]
         sides.append(Bounds(np.full(count, -np.inf), np.zeros(count)))
+        sides.append(Bounds(*np.outer([-np.inf, np.inf], np.ones(2 * len(self._moduli)))))
         lower, upper = self._statement.bounds
-        free = np.full(self._maxima.count, np.inf)
-        self._nlp = Nlp(
-            self._evaluator,
-            Bounds(np.append(lower, -free), np.append(upper, free)),
-            Bounds(*np.hstack(sides)),
-        )
+        bounds = Bounds(np.append(lower, -free), np.append(upper, free))
+        self._nlp = Nlp(self._evaluator, bounds, Bounds(*np.hstack(sides)))
 
     def solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """In the rows of the evaluator. It may raise `Outgrown`."""
@@ -66,8 +72,15 @@ class CallableModel:
             level_of_row=self._maxima.groups[self._function_of_row],
             coefficients=np.full(count, -1.0),
         )
-        names = self._statement.variable_names, LazyNames(self._nlp.m, self._row_name)
-        task = SmoothTask(self._nlp, epigraph, *names, self._failure)
+        row_names = LazyNames(len(self._constraint_names) + count, self._row_name)
+        task = SmoothTask(
+            self._nlp, epigraph, self._statement.variable_names, row_names, self._failure
+        )
+        if len(self._moduli):
+            owners = np.tile(np.arange(len(self._moduli)), 2)
+            task = task._replace(norms=Norms(epigraph.rows[self._moduli], owners))
+        if self.is_affine and options.hessian == "bfgs" and options.engine == "ipm":
+            options = replace(options, hessian="exact")
         return task.solve(start._replace(x=self._padded(start.x)), options, monitor)
 
     def at(self, x: Vector) -> Point:
@@ -80,6 +93,9 @@ class CallableModel:
 
         row_names = LazyNames(self._nlp.m, self._row_name)
         check_derivatives(self._nlp.at(self._padded(x)), self._statement.variable_names, row_names)
+
+    def refine_throughout(self, x: Vector) -> None:
+        self.refine_at(x, np.ones(self._nlp.m))
 
     def refine_at(self, x: Vector, multipliers: Vector) -> Vector:
         """Refines the differences from now on. Returns how far each entry of ∇L may be off."""
@@ -102,6 +118,30 @@ class CallableModel:
         )
         return self._functions.answer(result, calls.values(result.x))
 
+    def _complex_functions(self, x: Vector) -> Indices:
+        """Of a matrix, the rows that are real are cheaper as ±f."""
+        calls, block = self._functions.objective, self._blocks[-1]
+        is_complex = self._maxima.absolute & calls.is_complex
+        if calls.is_complex and calls.function.is_declared_affine:
+            rows, _, slopes = block.jacobian(x)
+            sizes = np.abs(block.values(x)) + sums(rows, np.abs(slopes), block.size)
+            is_complex &= sizes[calls.size :] != 0
+        return np.flatnonzero(is_complex)
+
+    def _rows(self) -> Rows:
+        """The constraints, each fⱼ, each -fⱼ, and the two parts of each complex fⱼ.
+
+        The row of a complex fⱼ holds only its level: the solver adds the modulus.
+        """
+        own, m, moduli = len(self._constraint_names), self._functions.objective.size, self._moduli
+        sources = np.concatenate(
+            [np.arange(own), own + self._function_of_row, own + moduli, own + m + moduli]
+        )
+        signs, levels = np.ones(len(sources)), np.full(len(sources), -1)
+        signs[own + m : own + len(self._function_of_row)], signs[own + moduli] = -1.0, 0.0
+        levels[own : own + len(self._function_of_row)] = self._maxima.groups[self._function_of_row]
+        return Rows(sources, signs, levels)
+
     def _padded(self, x: Vector) -> Vector:
         return np.append(x, np.zeros(self._maxima.count))
 
@@ -109,6 +149,9 @@ class CallableModel:
         if row < len(self._constraint_names):
             return self._constraint_names[row]
         row -= len(self._constraint_names)
+        if (part := row - len(self._function_of_row)) >= 0:
+            kind, place = divmod(part, len(self._moduli))
+            return f"{self._functions.names[int(self._moduli[place])]}.{('real', 'imag')[kind]}"
         sign = "-" if row >= self._functions.objective.size else ""
         return sign + self._functions.names[int(self._function_of_row[row])]
 

@@ -11,6 +11,7 @@ from minimaxipm._api.minimax.model import CallableModel
 from minimaxipm._api.minimax.statement import Statement
 from minimaxipm._base.arrays import Vector
 from minimaxipm._evaluators.callables.boundary import with_user_errors
+from minimaxipm._model.optimality import LOOSEST_RESIDUAL
 from minimaxipm._model.problem import Bounds, Start
 from minimaxipm._model.start import COLD_MARGIN, WARM_MARGIN
 from minimaxipm._options import Options
@@ -21,7 +22,7 @@ from minimaxipm._solve.task import bare_result
 from minimaxipm._status import Status
 
 _LEAST_DOUBT = 1e-6  # of differences in double precision, with room to spare
-_STALLED = Status.NEARLY_OPTIMAL, Status.FAILED, Status.ITERATION_LIMIT
+_STALLED = Status.NEARLY_OPTIMAL, Status.FAILED
 
 
 class CallableTask:
@@ -43,6 +44,8 @@ class CallableTask:
         except MemoryError:
             names = self._statement.variable_names, self._statement.constraint_names
             return bare_result(Status.FAILED, "out of memory", x, *names, options, monitor)
+        if functions.objective.precision > _LEAST_DOUBT**2:
+            result = _in_single_precision(result)
         hint = _hint(functions, result.status)
         return replace(result, reason=f"{result.reason} {hint}") if hint else result
 
@@ -63,15 +66,16 @@ def _by_either_path(
         doubt = doubt_in_differences(functions, first, outcome)
         if doubt > max(options.tol, _LEAST_DOUBT):
             return doubted(result, doubt)
-
-    if outcome.status is not Status.FAILED:
+    if outcome.status not in _STALLED:
         return result
 
-    monitor.note(f"{outcome.reason.capitalize()}: going on by the general path")
+    monitor.note("No answer on the dense path: going on by the general one")
     settings = replace(options, warm_start=False, check_derivatives=False)
     other = solve_general(
         functions, Start(x if outcome.has_run_off else result.x), settings, monitor
     )
+    if outcome.status is Status.NEARLY_OPTIMAL and not other.success:
+        return replace(result, nit=other.nit, history=other.history, counts=other.counts)
     return replace(other, options=result.options)
 
 
@@ -83,6 +87,15 @@ def _off_the_bounds(bounds: Bounds, x: Vector, margin: float) -> Vector:
     nearest = bounds.clip(x)
     sizes = np.minimum(np.where(nearest == 0, 1.0, np.abs(nearest)), bounds.upper - bounds.lower)
     return np.where(is_within, x, nearest + margin * np.where(x <= bounds.lower, sizes, -sizes))
+
+
+def _in_single_precision(result: Result) -> Result:
+    """Rounding this coarse excuses only so much: the user may well have expected more."""
+    remark = "fun returns single precision, as JAX does unless jax_enable_x64 is set"
+    if result.success and result.gap > LOOSEST_RESIDUAL * abs(result.fun):
+        reason = f"The objective is known only to {result.gap:.0e}, since {remark}."
+        return replace(result, status=Status.NEARLY_OPTIMAL, reason=reason)
+    return replace(result, warnings=(*result.warnings, remark))
 
 
 def _hint(functions: Functions, status: Status) -> str:

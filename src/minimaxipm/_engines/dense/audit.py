@@ -21,9 +21,9 @@ _WIDE_REACH = 10.0  # in units of the variables
 _MOST_POLISHING = 8
 _MOST_FUTILE_AUDITS = 2
 _SHARES = (1e-1, 1e-2, 1e-3)
+_LEEWAY = 0.01
 _MOST_AXES = 20
 _HAIR = 1e-11
-_LEAST_NOISE = 1e-19
 
 
 class Audit(NamedTuple):
@@ -38,7 +38,8 @@ class Auditor:
         self._slopes: list[float] = []  # since the model has promised nothing
         self._steps = self._futile_audits = 0
         self._is_stuck = False
-        self._last: Sample | None = None
+        self._last: Sample | None = None  # that was audited
+        self._least_gain = np.inf  # from there, if less than the allowed gap will do
 
     def observe(self, forecast: Forecast, move: Move | None) -> None:
         self._steps, self._is_stuck = self._steps + 1, move is None
@@ -60,30 +61,36 @@ class Auditor:
     def examine(self, forecast: Forecast, root: Matrix) -> Audit:
         """The model again, with the best derivatives, measured curvature and a wide box."""
         outlook, merit, last = forecast.outlook, self._search.merit, self._last
-        here, units = outlook.sample, self._yardstick.units(outlook.sample.x)
-        is_futile = last is not None and not merit(here) < merit(last) - outlook.allowed
+        here, units = outlook.sample, self._yardstick.units(outlook.sample)
+        is_futile = last is not None and not merit(here) < merit(last) - min(
+            self._least_gain, outlook.allowed
+        )
         if self._is_stuck or is_futile:
             if forecast.plan.is_saturated:
                 raise Breakdown("no step lessens the violation of the constraints")
-            jumps = _hidden_rounding(here, outlook.multipliers)
-            self._yardstick.noise = max(2 * jumps, _LEAST_NOISE * outlook.variation)
+            self._yardstick.noise = 2 * _hidden_rounding(here, outlook.multipliers)
         self._futile_audits = self._futile_audits + 1 if is_futile else 0
         self._slopes, self._steps, self._is_stuck, self._last = [], 0, False, here
+        self._least_gain = np.inf
         if forecast.plan.is_saturated:
             return Audit(forecast, root)
 
-        best = here.with_best_derivatives()
         if here.problem.is_own_model:
-            return Audit(forecast if best is here else self._forecaster.at(best, root, None), root)
+            best = here.with_best_derivatives()
+            if here.problem.is_own_model:
+                return Audit(
+                    forecast if best is here else self._forecaster.at(best, root, None), root
+                )
+            here = best
         # If one audit has not been enough, rows may hold x less firmly than they seem to.
         measured, doubtful = curvature.measured(
             forecast, here, root, units, everywhere=last is not None
         )
-        forecast = self._forecaster.at(best, measured, _WIDE_REACH * units)
+        forecast = self._forecaster.at(here.with_best_derivatives(), measured, _WIDE_REACH * units)
         if way_down := _lower_neighbour(forecast, doubtful, units, self._search):
-            gap = max(merit(here) - merit(way_down), 2 * forecast.outlook.allowed)
-            gap, self._futile_audits = max(gap, forecast.outlook.gap), 0
+            gap = max(merit(here) - merit(way_down), 2 * outlook.allowed, forecast.outlook.gap)
             forecast = forecast._replace(outlook=forecast.outlook._replace(gap=gap))
+            self._least_gain = outlook.rounding
         return Audit(forecast, curvature.merged(measured, root, forecast.size, units), way_down)
 
     def insist_on_progress(self) -> None:
@@ -110,23 +117,29 @@ def _lower_neighbour(
     forecast: Forecast, doubtful: Matrix, units: Vector, search: Search
 ) -> Sample | None:
     """A point that is really better, in a direction where the curvature is in doubt."""
-    plan, outlook = forecast.plan, forecast.outlook
-    merit = search.merit(outlook.sample)
-    for direction in _candidates(doubtful / units[:, None], plan.step / units):
+    for direction in _candidates(doubtful / units[:, None], forecast.plan.step / units):
         for share in _SHARES:
             for step in (share * units * direction, -share * units * direction):
-                # A gain too small to count may be the foot of a long slope.
-                least = 2 * outlook.rounding
-                while (
-                    gain := merit
-                    - search.merit(trial := search.bent(forecast, step, merit - least))
-                ) > least:
-                    if (
-                        gain > 2 * outlook.allowed or largest(step / units) > _WIDE_REACH
-                    ) and trial.is_usable:
-                        return trial
-                    step, least = 5 * step, 2 * gain
+                if lower := _downhill(forecast, step, units, search):
+                    return lower
     return None
+
+
+def _downhill(forecast: Forecast, step: Vector, units: Vector, search: Search) -> Sample | None:
+    """A gain too small to count may be the foot of a long slope, in a variable of huge units."""
+    outlook, here = forecast.outlook, forecast.outlook.sample
+    merit, least = search.merit(here), 2 * outlook.rounding
+    while True:
+        trial = search.bent(forecast, step, merit - least)
+        gain = merit - search.merit(trial)
+        # Far from x the penalties are no longer exact, and a gain may be bought with violation.
+        leeway = here.violations + _LEEWAY * np.abs(here.normals) @ np.abs(step)
+        if not (gain > least and (trial.violations <= leeway).all()):
+            return None
+        is_far = largest(step / units) > _WIDE_REACH
+        if (gain > 2 * outlook.allowed or is_far) and trial.is_usable:
+            return trial
+        step, least = 5 * step, 2 * gain
 
 
 def _candidates(doubtful: Matrix, planned: Vector) -> Iterator[Vector]:

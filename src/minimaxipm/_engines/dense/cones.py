@@ -59,7 +59,7 @@ class Rays:
         self._widths = (factors[0] - factors[1]) ** 2
 
     def heights(self) -> Vector:
-        return np.maximum(self._offsets[0], self._offsets[1])
+        return np.asarray(self._offsets.max(axis=0))
 
     def centre(self, t: Vector) -> tuple[Matrix, Matrix]:
         s = t - self._offsets

@@ -126,6 +126,12 @@ class ConicModel:
             gradients / (region.size * distances[:, None]), region, is_free
         )
 
+        # In a tall fit, that may be by design or by a poor basis.
+        self.has_dependent_columns = len(values) >= 2 * len(start) and bool(
+            np.count_nonzero(effective.any(axis=0))
+            < np.count_nonzero(gradients.any(axis=0) & is_free)
+        )
+
         box = Bounds((lower - start)[boxed], (upper - start)[boxed])
         self._cone = _cone(layout, rows, box, self.lengths[boxed])
         programme = interior.Programme(
@@ -143,7 +149,9 @@ class ConicModel:
         )
         # Equal products s·z throughout, if each level's rows all have a say.
         share = (region.expected + violation) / region.size / layout.function_rows
-        self._method = interior.InteriorPoint(programme, share * layout.level_sizes)
+        self._method = interior.InteriorPoint(
+            programme, share * layout.level_sizes.astype(np.float64)
+        )
 
     @property
     def newton_steps(self) -> int:

@@ -28,11 +28,6 @@ class Forecast(NamedTuple):
     size: float  # of the objective, or of its change if that is more
     reach: float  # of the box, in units of the variables
 
-    def details(self, length: float) -> dict[str, float | str]:
-        """For the log, with the length of the step that led here."""
-        steps = str(self.plan.newton_steps)
-        return {"gap": self.outlook.gap, "reach": self.reach, "step": length, "newton": steps}
-
 
 class Forecaster:
     def __init__(self, first: Sample, yardstick: Yardstick) -> None:
@@ -42,7 +37,7 @@ class Forecaster:
     def at(self, here: Sample, root: Matrix, reach: Vector | None) -> Forecast:
         """With the curvature rootᵀ·root, in a box of these half-widths or in none."""
         yardstick, last = self._yardstick, self._last
-        units = yardstick.units(here.x)
+        units = yardstick.units(here)
         region = self._region(here, units, reach)
         rounding, ceiling = (last.rounding, last.variation) if last else (0.0, np.inf)
         # Below rounding the objective gains nothing more, but the multipliers must be right too.

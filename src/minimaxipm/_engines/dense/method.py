@@ -18,7 +18,6 @@ from minimaxipm._engines.dense.search import Move, Search
 from minimaxipm._engines.protocol import Breakdown
 from minimaxipm._model.dense import Sample
 from minimaxipm._model.outlook import Outlook, Yardstick
-from minimaxipm._options import Options
 
 _FIRST_REACH, _WARM_REACH = 0.5, 0.05  # of the box, in units of the variables
 _HAIR = 1e-2  # a box for finding the multipliers at a warm start
@@ -32,27 +31,39 @@ class RunOff(Breakdown):
 class DenseIterate(NamedTuple):
     outlook: Outlook
     is_audited: bool  # only then is its gap to be trusted
-    details: dict[str, float | str]
+    forecast: Forecast  # the latest
+    length: float  # of the step that led here
+
+    @property
+    def details(self) -> dict[str, float | str]:
+        is_own = self.outlook is self.forecast.outlook
+        newton = str(self.forecast.plan.newton_steps * is_own)
+        return {
+            "gap": self.outlook.gap,
+            "reach": self.forecast.reach,
+            "step": self.length,
+            "newton": newton,
+        }
 
 
-def iterates(here: Sample, options: Options) -> Iterator[DenseIterate]:
+def iterates(here: Sample, yardstick: Yardstick, is_warm: bool) -> Iterator[DenseIterate]:
     """Yields the start, and then once after each step. Raises `Breakdown` if it gets nowhere."""
-    problem, yardstick = here.problem, Yardstick(here, options)
+    problem = here.problem
     forecaster, search = Forecaster(here, yardstick), Search(here)
     auditor = Auditor(forecaster, search, yardstick)
     root = np.zeros((0, len(here.x))) if problem.root is None else problem.root
     reach: Vector | None = None
     length, was_saturated = 0.0, False
-    if options.warm_start and problem.hessian and not problem.is_own_model:
-        units = yardstick.units(here.x)
+    if is_warm and problem.hessian and not problem.is_own_model:
+        units = yardstick.units(here)
         root = curvature.updated(root, forecaster.at(here, root, _HAIR * units), here, units)
     while True:
         if reach is None and not problem.is_own_model:
-            reach = (_WARM_REACH if options.warm_start else _FIRST_REACH) * yardstick.units(here.x)
+            reach = (_WARM_REACH if is_warm else _FIRST_REACH) * yardstick.units(here)
         forecast, way_down = forecaster.at(here, root, reach), None
         if is_audited := auditor.is_due(forecast.outlook):
             forecast, root, way_down = auditor.examine(forecast, root)
-        yield DenseIterate(forecast.outlook, is_audited, forecast.details(length))
+        yield DenseIterate(forecast.outlook, is_audited, forecast, length)
 
         auditor.insist_on_progress()
         if way_down:
@@ -63,8 +74,8 @@ def iterates(here: Sample, options: Options) -> Iterator[DenseIterate]:
         if move is None:
             here, length = forecast.outlook.sample, 0.0
             continue
-        there, length, units = move.sample, move.length, yardstick.units(move.sample.x)
-        if largest(there.x / yardstick.first_units) > _RUNAWAY:
+        there, length, units = move.sample, move.length, yardstick.units(move.sample)
+        if there.objective < 0 and largest(there.x / yardstick.first_units) > _RUNAWAY:
             raise RunOff("x is running off")
 
         if reach is not None:
@@ -74,9 +85,7 @@ def iterates(here: Sample, options: Options) -> Iterator[DenseIterate]:
             was_saturated = forecast.plan.is_saturated
             root = curvature.updated(root, forecast, there, units)
         elif arrival := _arrival(forecast, there, yardstick):
-            yield DenseIterate(
-                arrival, True, forecast.details(length) | {"gap": arrival.gap, "newton": "0"}
-            )
+            yield DenseIterate(arrival, True, forecast, length)
         here = there
 
 

@@ -3,10 +3,12 @@
 import numpy as np
 
 from minimaxipm._base.arrays import Vector, uneven
+from minimaxipm._base.sparse import Sparse
 from minimaxipm._evaluators.callables.boundary import Entries
 from minimaxipm._evaluators.callables.estimator import Estimator
 from minimaxipm._evaluators.callables.function import Calls
 from minimaxipm._evaluators.callables.layout import Layout
+from minimaxipm._evaluators.callables.plane import Plane, probes
 from minimaxipm._evaluators.differences import Stencil
 
 _SURVEY_STEP = 2.0**-8
@@ -22,22 +24,39 @@ class Block:
         self._calls, self._bounds, function = calls, bounds, calls.function
         self._estimator = Estimator(function.jac == "2-point") if function.has_differences else None
         self._jacobian: Entries | None = None
-        self._jacobian_x = x
+        self._jacobian_x = self._first = x
+        self._plane: Plane | None = None
         self.size = calls.size * (2 if calls.is_complex else 1)
         self.jacobian_layout = Layout((self.size, len(x)))
         self.hessian_layout = Layout((len(x), len(x)), is_symmetric=True)
+        if not function.has_differences:
+            self._look_for_a_plane(x)
+
+    @property
+    def is_affine(self) -> bool:
+        """As far as is known."""
+        return self._plane is not None
+
+    def confirm_plane(self, x: Vector) -> bool:
+        """False if it was taken for affine, and at x or nearby is not. It then is no longer."""
+        points = (x, *probes(x, self._first, self._bounds))
+        if not self._plane or all(self._plane.holds(at, self.values(at)) for at in points):
+            return True
+        self._plane = self._jacobian = None
+        return False
 
     def values(self, x: Vector) -> Vector:
         return self._real(self._calls.values(x))
 
     def jacobian(self, x: Vector) -> Entries:
         """Kept for the last x, which the solver often asks about again."""
-        is_constant = self._calls.function.is_declared_affine
-        if self._jacobian is None or not (is_constant or np.array_equal(x, self._jacobian_x)):
+        if self._jacobian is None or not (self._plane or np.array_equal(x, self._jacobian_x)):
             self._jacobian, self._jacobian_x = self._fresh_jacobian(x), x.copy()
         return self._jacobian
 
     def hessian(self, x: Vector, weights: Vector) -> Entries:
+        if self._plane:
+            return Entries.joined([])
         if self._calls.is_complex:
             weights = weights[: self._calls.size] + 1j * weights[self._calls.size :]
         return self._calls.hessian(x, weights)
@@ -63,6 +82,13 @@ class Block:
         self._jacobian, doubt = self._estimator.refine(self._stencil(x), weights)
         self._jacobian_x = x.copy()
         return doubt
+
+    def _look_for_a_plane(self, x: Vector) -> None:
+        matrix = Sparse.summed((self.size, len(x)), *self.jacobian(x))
+        plane = Plane(self._calls, x, self.values(x), (matrix.times, matrix.absolute().times))
+        probe = next(probes(x, x, self._bounds))
+        if plane.holds(probe, self.values(probe)):
+            self._plane = plane
 
     def _fresh_jacobian(self, x: Vector) -> Entries:
         if self._estimator:

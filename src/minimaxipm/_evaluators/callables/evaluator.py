@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +18,22 @@ class Outgrown(Exception):
         self.x = x
 
 
-class CallableEvaluator:
-    """The variables are the user's x, then a level vₖ for each group. The last block holds the fⱼ.
+class Rows(NamedTuple):
+    """Row i is signs[i]·values[sources[i]] - v[levels[i]], of the blocks' values in one vector."""
 
-    The rows are the other blocks' values, fⱼ - vₖ for each j, -fⱼ - vₖ for each j in `mirrored`,
-    and Σvₖ.
+    sources: Indices
+    signs: Vector
+    levels: Indices  # -1 for none
+
+
+class CallableEvaluator:
+    """The variables are the user's x, then the levels v, whose sum is the objective.
 
     `Outgrown` is raised only on leaving the point with the new entries, so that the step which led
     there is counted. Whoever ends a solve must therefore ask `is_outgrown`.
     """
 
-    def __init__(
-        self, blocks: Sequence[Block], groups: Indices, mirrored: Indices, with_hessian: bool
-    ) -> None:
+    def __init__(self, blocks: Sequence[Block], layout: Rows, with_hessian: bool) -> None:
         self._blocks, self._with_hessian = blocks, with_hessian
         self._starts = starts = offsets(np.array([block.size for block in blocks]))
         patterns = [block.jacobian_layout.pattern for block in blocks]
@@ -39,18 +43,18 @@ class CallableEvaluator:
             np.concatenate([each.rows + at for each, at in zip(patterns, starts, strict=False)]),
             np.concatenate([each.columns for each in patterns]),
         )
-        self._sources = np.concatenate([np.arange(starts[-1]), starts[-2] + mirrored])
-        self._signs = np.concatenate([np.ones(starts[-1]), np.full(len(mirrored), -1.0)])
-        self._n, self._x, count = n, np.zeros(n), int(groups.max()) + 1
-        self._levels = n + np.concatenate([groups, groups[mirrored]])
+        self._sources, self._signs, levels = layout
+        self._n, self._x, count = n, np.zeros(n), int(levels.max()) + 1
+        self._level_rows = np.flatnonzero(levels >= 0)
+        self._levels = n + levels[self._level_rows]
 
         # The levels' entries read a 1 that is put after those of the blocks.
-        m = len(self._sources)
-        rows = np.repeat(np.arange(m), stacked.row_counts[self._sources])
-        entries = stacked.entries_of(self._sources)
+        m, filled = len(self._sources), np.flatnonzero(self._signs)
+        rows = np.repeat(filled, stacked.row_counts[self._sources[filled]])
+        entries = stacked.entries_of(self._sources[filled])
         self.jacobian_pattern, places = Pattern.merged(
             (m + 1, n + count),
-            np.concatenate([rows, np.arange(starts[-2], m), np.full(count, m)]),
+            np.concatenate([rows, self._level_rows, np.full(count, m)]),
             np.concatenate([stacked.columns[entries], self._levels, n + np.arange(count)]),
         )
         self._entries, self._factors = np.full(len(places), -1), np.full(len(places), -1.0)
@@ -73,7 +77,7 @@ class CallableEvaluator:
         own = self._visit(x)
         values = np.concatenate([block.values(own) for block in self._blocks])
         rows = self._signs * values[self._sources]
-        rows[self._starts[-2] :] -= x[self._levels]
+        rows[self._level_rows] -= x[self._levels]
         return np.append(rows, x[self._n :].sum())
 
     def jacobian(self, x: Vector) -> Vector:

@@ -100,6 +100,26 @@ class Calls:
             _check_symmetry(hessian, len(x), owner)
         return hessian
 
+    def check_complex_step(self, x: Vector, beside: Vector) -> None:
+        """abs, .real and the like drop the step silently, which would pass for a slope of 0."""
+        here, slopes = self.values(x), self._complex_step(x, beside - x)
+        is_wrong = np.zeros(self.size, dtype=bool)
+        for share in 2.0 ** -np.arange(4, 45, 8):
+            there = x + share * (beside - x)
+            change = self.fresh_values(there) - here
+            # By Simpson's rule, which is near enough even for a power of x at 0.
+            middle, end = (self._complex_step(at, beside - x) for at in ((x + there) / 2, there))
+            expected = share * (slopes + 4 * middle + end) / 6
+            is_clear = np.maximum(abs(change), abs(expected)) > self.precision**0.6 * largest(here)
+            if is_clear.any():
+                is_wrong = is_clear & (abs(change - expected) > 0.1 * abs(change))
+            if not is_wrong.any():
+                return
+        raise InputError(
+            f"jac='cs' needs a {self.function.owner}fun that is analytic in a complex x, but it "
+            f"gives a wrong slope for fun[{np.argmax(is_wrong)}]: look for abs, .real or float"
+        )
+
     def _timed(self, function: Callable[..., object], *arguments: object) -> object:
         began = perf_counter()
         answer = call_user(function, *arguments)

@@ -41,7 +41,7 @@ class _Shrinking(NamedTuple):
     plain_bends: Vector
 
     def roughness(self, rises: Matrix, bends: Matrix, weights: Vector, precision: float) -> float:
-        """Noise is a second difference that has not shrunk with the step, or a rise that is lost."""
+        """Noise is a second difference that did not shrink with the step, or a lost rise."""
         rises, bends = rises[self.places], bends[self.places]
         is_lost = ~(rises.any(axis=1) | bends.any(axis=1)) & (self.next_rises > _STRAIGHT)
         is_noise = is_lost | (np.abs(bends) @ weights > 0.3 * self.plain_bends)
@@ -69,6 +69,8 @@ class Slopes:
         self._is_careful = False
         self.precision = precision  # grows if the function proves noisier than its arithmetic
         self.looks_straight = False
+        # Of each column of the last Jacobian, at most, as multiples of the rounding in the values.
+        self.errors: Vector = precision ** (-1 / 3) / self._first_sizes
 
     def sizes(self, x: Vector) -> Vector:
         return np.maximum(self._first_sizes, np.abs(x))
@@ -92,14 +94,15 @@ class Slopes:
         self._is_careful = True
         return self._careful(x, here)
 
-    def secants(self, x: Vector, here: Vector, jacobian: Matrix) -> tuple[Matrix, Vector]:
+    def secants(self, x: Vector, here: Vector, jacobian: Matrix) -> Matrix:
         """Of an affine function, over steps so long that they are exact to rounding."""
         sizes, slopes = self.sizes(x), np.abs(jacobian)
         terms = np.abs(here) + slopes @ np.abs(x)
         steps = np.clip(terms.max() / slopes.max(axis=0), sizes, 1e6 * np.maximum(sizes, 1.0))
         steps = self._fitted(x, np.where(slopes.any(axis=0), steps, sizes))
         moves = self._moves(steps * self._roomier_sides(x))
-        return self._whole((self._changes(x, here, moves).T / moves.sum(axis=1)).T), steps
+        self.errors = np.where(steps > 0, 1 / steps, 0.0)
+        return self._whole((self._changes(x, here, moves).T / moves.sum(axis=1)).T)
 
     def _adapted(self, x: Vector, here: Vector) -> _Central:
         """Central differences. Those whose steps prove far from right are taken again."""
