@@ -56,7 +56,7 @@ def test_minima_of_one_value_are_distinct_if_they_lie_apart(tmp_path):
     assert sorted(minimum.x[0] for minimum in minima) == pytest.approx([-1e-4, 1e-4])
 
 
-@pytest.mark.parametrize(("unit", "error"), [(1e-9, 1), (1, 1e-12), (1e-9, 1e-12), (1e9, 1e9)])
+@pytest.mark.parametrize(("unit", "error"), [(1e-12, 1), (1, 1e-12), (1e-9, 1e-12), (1e9, 1e9)])
 def test_a_search_finds_the_same_minima_in_any_units(unit, error):
     result = minimax(lambda x: error * np.array(wells(x / unit)), [1.7 * unit], multistart=12)
     deep, shallow = result.minima
