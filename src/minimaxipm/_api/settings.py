@@ -11,7 +11,7 @@ import numpy as np
 
 from minimaxipm._api.ipopt_options import IPOPT_NAMES, translated, with_option_file
 from minimaxipm._base.errors import InputError
-from minimaxipm._engines import load_engine
+from minimaxipm._engines.protocol import load_engine
 from minimaxipm._options import ENGINE_NAMES, Declaration, Options
 
 Value = bool | int | float | str

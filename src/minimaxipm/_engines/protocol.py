@@ -1,6 +1,7 @@
 """What an engine is: a generator of iterates. The driver decides when they are good enough."""
 
 from collections.abc import Callable, Iterator, Mapping
+from importlib import import_module
 from typing import Any, NamedTuple
 
 from minimaxipm._base.arrays import Vector
@@ -40,3 +41,9 @@ class Engine(NamedTuple):
     wants_scaling: bool = False
     can_retry: bool = False  # has a safer path, for `Start.is_retry`
     takes_curved_levels: bool = False
+
+
+def load_engine(name: str) -> Engine:
+    """Each engine is the `ENGINE` of the module of its name, imported only when it is chosen."""
+    engine: Engine = import_module(f"{__package__}.{name}").ENGINE
+    return engine

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._engines import load_engine
+from minimaxipm._engines.protocol import load_engine
 from minimaxipm._model.optimality import ROUNDING
 from minimaxipm._model.problem import Bounds, Nlp, Point, Start
 from minimaxipm._model.start import interior_point
