@@ -54,6 +54,7 @@ class Yardstick:
         usual = max(change, float(np.sort(slopes * units)[(len(x) - 1) // 2]))
         units = np.minimum(units, np.maximum(_DWARFING * usual / slopes, 1e-9 * np.abs(x)))
         self.first_units: Vector = np.where(lower < upper, np.minimum(units, upper - lower), 1.0)
+        self._known: tuple[Sample | None, Vector] = None, self.first_units
         self.first_variation = float(slopes @ self.first_units)
 
     def units(self, sample: Sample) -> Vector:
@@ -61,10 +62,12 @@ class Yardstick:
 
         The start may have been absurd itself, so none may dwarf the terms that there are now.
         """
-        sizes, slopes = np.abs(sample.x), sample.steepest_slopes
-        terms = max(_change(sample), largest(sizes * slopes)) or np.inf
-        units = np.maximum(self.first_units, np.abs(sample.x - self._first.x))
-        return np.minimum(units, np.maximum(sizes, _DWARFING * terms / slopes))
+        if self._known[0] is not sample:
+            sizes, slopes = np.abs(sample.x), sample.steepest_slopes
+            terms = max(_change(sample), largest(sizes * slopes)) or np.inf
+            units = np.maximum(self.first_units, np.abs(sample.x - self._first.x))
+            self._known = sample, np.minimum(units, np.maximum(sizes, _DWARFING * terms / slopes))
+        return self._known[1]
 
     def outlook(self, sample: Sample, y: Multipliers, gap: float, bend: float = 0.0) -> Outlook:
         """`bend` is the curvature of the Lagrangian over a unit of each variable."""

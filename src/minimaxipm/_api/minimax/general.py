@@ -27,7 +27,7 @@ def solve_general(functions: Functions, start: Start, options: Options, monitor:
     x = inside(
         functions.statement.bounds, start.x, WARM_MARGIN if options.warm_start else COLD_MARGIN
     )
-    if functions.objective.is_complex:
+    if functions.objective.is_complex and options.engine != "ipm":
         reason = f"engine={options.engine} takes no complex values: use engine=ipm"
         names = functions.statement.variable_names, functions.statement.constraint_names
         result = bare_result(Status.UNSUPPORTED, reason, x, *names, options, monitor)
