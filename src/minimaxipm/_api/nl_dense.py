@@ -24,7 +24,7 @@ from minimaxipm._solve.monitor import Monitor
 from minimaxipm._solve.task import SmoothTask, bare_result
 from minimaxipm._status import Status
 
-_MOST_VARIABLES = 1000
+_FEW_VARIABLES, _MOST_VARIABLES = 8, 1000
 _MOST_ENTRIES = 10**8
 _LEAST_DENSITY = 0.2
 _LEVELS_PER_VARIABLE = 200
@@ -35,23 +35,10 @@ _DOUBTFUL = Status.NEARLY_OPTIMAL, Status.FAILED
 
 
 def solve_densely(
-    task: SmoothTask, stated: Model, x: Vector, options: Options, monitor: Monitor
+    task: SmoothTask, stated: Model, x: Vector, options: Options, monitor: Monitor, *, is_tall: bool
 ) -> Result | None:
     """None if the model is one for the general path. Its levels must all have weights."""
-    nlp, level_count = task.nlp, len(task.epigraph.variables)
-    free = nlp.n - level_count
-    if not suits(options) or not 0 < free <= _MOST_VARIABLES or nlp.m * free > _MOST_ENTRIES:
-        return None
-    if np.count_nonzero(nlp.fixed) == free or _is_crossed(nlp):
-        return None
-    # Newton's method is the better for curved functions, unless they have very many levels.
-    order = degree(stated)
-    if order > 2 and level_count < _LEVELS_PER_VARIABLE * free:
-        return None
-    if (
-        nlp.evaluator.jacobian_pattern.size - len(task.epigraph.rows)
-        < _LEAST_DENSITY * nlp.m * free
-    ):
+    if not suits(options) or (order := _degree_if_suited(task, stated, is_tall)) is None:
         return None
     model = _WithoutLevels(task, x, order)
     first = model.problem.at(model.start)
@@ -62,6 +49,21 @@ def solve_densely(
     if result is None:
         monitor.note("No answer on the dense path: going on by the general one")
     return result
+
+
+def _degree_if_suited(task: SmoothTask, stated: Model, is_tall: bool) -> float | None:
+    nlp, epigraph = task.nlp, task.epigraph
+    n = nlp.n - len(epigraph.variables)
+    if not np.count_nonzero(nlp.fixed) < n <= _MOST_VARIABLES or nlp.m * n > _MOST_ENTRIES:
+        return None
+    # Curved functions lose their exact Hessians on this path. That pays only in a small fit, or
+    # where the levels are so many that each Newton step of the general path is dear.
+    order = degree(stated)
+    is_small_fit = n <= _FEW_VARIABLES and len(epigraph.rows) == nlp.m and not is_tall
+    if order > 2 and not is_small_fit and len(epigraph.variables) < _LEVELS_PER_VARIABLE * n:
+        return None
+    entries = nlp.evaluator.jacobian_pattern.size - len(epigraph.rows)
+    return None if entries < _LEAST_DENSITY * nlp.m * n or _is_crossed(nlp) else order
 
 
 def _is_crossed(nlp: Nlp) -> bool:

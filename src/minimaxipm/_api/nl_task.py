@@ -118,7 +118,8 @@ class NlTask:
         if _has_few_variables(model, self._smooth.epigraph):
             from minimaxipm._api.nl_dense import solve_densely
 
-            if result := solve_densely(self._smooth, model, start.x, options, monitor):
+            arguments = self._smooth, model, start.x, options, monitor
+            if result := solve_densely(*arguments, is_tall=_is_tall(model)):
                 return result
         if _is_tall(model):
             from minimaxipm._worst_case.tall import solve_tall
