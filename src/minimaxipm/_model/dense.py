@@ -45,6 +45,7 @@ class Maxima:
         self.groups, self.absolute = groups, absolute
         self.sizes = np.bincount(groups)
         self.count = len(self.sizes)
+        self.is_never_negative = bool(np.bincount(groups, absolute).all())
         self._all_absolute = bool(absolute.all())
 
     def pieces(self, values: Vector) -> Vector:

@@ -49,7 +49,10 @@ class Yardstick:
         x, (lower, upper) = first.x, first.problem.bounds
         slopes, change = first.steepest_slopes, _change(first) or 1.0
         # A start at or near 0 says nothing, so then the slope must: 1 is only the ceiling.
-        units = np.maximum(np.abs(x), np.minimum(np.where(x == 0, 1.0, 0.1) * change / slopes, 1.0))
+        least = np.where(x == 0, 1.0, 0.1) * change / slopes
+        if not options.warm_start:  # at an earlier answer, a whole row may be near 0 by chance
+            least = np.where(least < 1, least, _reaches_of_rows(first))
+        units = np.maximum(np.abs(x), np.minimum(least, 1.0))
         # A variable whose term dwarfs the others is far from 0 for its scale, as a date is.
         usual = max(change, float(np.sort(slopes * units)[(len(x) - 1) // 2]))
         units = np.minimum(units, np.maximum(_DWARFING * usual / slopes, 1e-9 * np.abs(x)))
@@ -71,47 +74,46 @@ class Yardstick:
 
     def outlook(self, sample: Sample, y: Multipliers, gap: float, bend: float = 0.0) -> Outlook:
         """`bend` is the curvature of the Lagrangian over a unit of each variable."""
-        problem, x, units = sample.problem, sample.x, self.units(sample)
-        prices, sides = np.abs(y.prices), np.abs(problem.sides.bounds)
+        problem, units, prices = sample.problem, self.units(sample), np.abs(y.prices)
         gradient = sample.lagrangian_gradient(y)
         pulls = y.weights @ np.abs(sample.jacobian[y.rows]) + prices @ np.abs(sample.normals)
-        terms = float(
-            pulls @ np.abs(x) + y.weights @ np.abs(sample.values[y.rows]) + prices @ sides
-        )
-        terms *= problem.precision / _EPSILON
-        # Measured noise counts as far as rounding in terms of the problem's size can explain it.
-        terms = max(terms, min(self.noise / ROUNDING, 1e2 * (terms + bend + self.first_variation)))
         size, first_size = abs(sample.objective), abs(self._first.objective)
+        terms = self._terms(sample, y, pulls, bend)
+        allowed, rounding = allowed_gap(size, terms, first_size, self.tol), ROUNDING * terms
 
-        # A bound takes up a share of the slope that falls with its distance.
-        room = np.where(gradient > 0, x - problem.bounds.lower, problem.bounds.upper - x)
-        left = np.abs(gradient) * np.minimum(room, units)
-        stationarity = largest(gradient * np.minimum(room / np.maximum(1.0, np.abs(x)), 1.0))
-        stationarity /= max(1.0, largest(pulls))
-        variation = float(pulls @ units)
-        slope = largest(left) / max(
-            min(size, bend or size), variation, 1e-6 * max(bend, first_size), 1e-300
-        )
-        slack = y.weights @ sample.depths[y.rows]
-        residuals = Residuals(
-            largest(sample.violations / np.maximum(1.0, sides)),
-            stationarity,
-            float(slack + prices @ np.abs(sample.excesses)) / max(1.0, size),
-        )
+        variation, left = float(pulls @ units), _unbalanced(sample, gradient, units)
+        least_scale = max(1e-6 * bend, 1e-6 * first_size, 1e-300)  # for a minimum of 0
+        slope = left / max(min(size, bend or size), variation, least_scale)
+        # Or else the slope is one whose gain, against the curvature, rounding would hide.
+        is_flat = slope <= max(LOOSEST_RESIDUAL, self.tol) or left <= 10 * rounding**0.5 * bend**0.5
+        if problem.maxima.is_never_negative and size <= allowed:
+            gap, is_flat = min(gap, size), True
+
+        residuals = _residuals(sample, y, gradient, pulls)
         return Outlook(
-            sample,
-            y,
-            gradient,
-            residuals,
-            gap + float(prices @ sample.violations),
-            allowed_gap(size, terms, first_size, self.tol),
-            ROUNDING * terms,
-            variation + bend,
-            max(slope, stationarity),
-            self._is_feasible(sample, units),
-            slope <= max(LOOSEST_RESIDUAL, self.tol)
-            or largest(left) <= 10 * (ROUNDING * terms) ** 0.5 * bend**0.5,
+            sample=sample,
+            multipliers=y,
+            gradient=gradient,
+            residuals=residuals,
+            gap=gap + float(prices @ sample.violations),
+            allowed=allowed,
+            rounding=rounding,
+            variation=variation + bend,
+            slope=max(slope, residuals.stationarity),
+            is_feasible=self._is_feasible(sample, units),
+            is_flat=is_flat,
         )
+
+    def _terms(self, sample: Sample, y: Multipliers, pulls: Vector, bend: float) -> float:
+        """The size of what is summed to make the objective, were it in double precision."""
+        problem = sample.problem
+        constants = (
+            y.weights @ np.abs(sample.values[y.rows])
+            + np.abs(y.prices * problem.sides.bounds).sum()
+        )
+        terms = float(pulls @ np.abs(sample.x) + constants) * problem.precision / _EPSILON
+        # Measured noise counts as far as rounding in terms of the problem's size can explain it.
+        return max(terms, min(self.noise / ROUNDING, 1e2 * (terms + bend + self.first_variation)))
 
     def _is_feasible(self, sample: Sample, units: Vector) -> bool:
         """To `tol` of what a change of x by its units does to each row, or to its rounding."""
@@ -125,6 +127,33 @@ class Yardstick:
         return bool((sample.violations <= allowed).all())
 
 
+def _unbalanced(sample: Sample, gradient: Vector, units: Vector) -> float:
+    """The most that ∇L gains over one variable's unit, or up to its bound if that is nearer."""
+    lower, upper = sample.problem.bounds
+    room = np.where(gradient > 0, sample.x - lower, upper - sample.x)
+    return largest(gradient * np.minimum(room, units))
+
+
+def _residuals(sample: Sample, y: Multipliers, gradient: Vector, pulls: Vector) -> Residuals:
+    """Those that are reported, in which a size below 1 counts as 1."""
+    sizes = np.maximum(1.0, np.abs(sample.x))
+    slack = y.weights @ sample.depths[y.rows] + np.abs(y.prices * sample.excesses).sum()
+    return Residuals(
+        largest(sample.violations / np.maximum(1.0, np.abs(sample.problem.sides.bounds))),
+        _unbalanced(sample, gradient / sizes, sizes) / max(1.0, largest(pulls)),
+        float(slack) / max(1.0, abs(sample.objective)),
+    )
+
+
 def _change(sample: Sample) -> float:
     """One that matters to a piece."""
     return max(abs(sample.objective) / sample.problem.maxima.count, float(sample.depths.mean()))
+
+
+def _reaches_of_rows(sample: Sample) -> Vector:
+    """How far each variable goes before it outweighs the other terms of some constraint."""
+    terms = np.abs(sample.normals * sample.x)
+    constants = np.abs(sample.excesses - sample.normals @ sample.x)
+    others = (terms.sum(axis=1) + constants)[:, None] - terms
+    reaches = np.where(others > 1e-6 * terms, others / np.abs(sample.normals), np.inf)
+    return np.asarray(reaches.min(axis=0, initial=np.inf))

@@ -139,6 +139,27 @@ def test_multipliers_beyond_the_range_of_a_double_raise_nothing():
     assert result.fun <= 1e250 * Cb2.fun(Cb2.start).max()
 
 
+def test_a_tiny_variable_that_only_the_constraints_see():
+    """An LC circuit of 1 MHz or less, with at most 1 nF, needs at least 25.3 µH."""
+
+    def slack(x):
+        return [1e6 - 1 / (2 * np.pi * np.sqrt(x[0] * x[1])), 1e-9 - x[1]]
+
+    result = minimax(
+        lambda x: x[0], [1e-6, 1e-11], bounds=(0, None), constraints={"type": "ineq", "fun": slack}
+    )
+
+    assert (result.success, result.fun) == (True, pytest.approx(1e-3 / (2 * np.pi) ** 2, rel=1e-6))
+    assert result.nit < 25
+
+
+def test_a_degenerate_root_needs_only_an_error_of_zero():
+    result = minimax(lambda x: [(x[0] - 1) ** 3, x[0] * x[1] - 2], [3, 3], absolute=True)
+
+    assert result.success
+    assert result.fun < 1e-15
+
+
 def test_a_battery_in_watts_and_joules():
     """It holds 1 MWh, and so takes 0.5 MW off a peak of two hours, and no more."""
     load, energy = 1e6 * np.array([3, 3, 1, 1]), 3600 * np.tril(np.ones((4, 4)))

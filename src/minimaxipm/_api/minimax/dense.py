@@ -75,7 +75,7 @@ def doubt_in_differences(functions: Functions, first: Sample, outcome: DenseOutc
     rows = outlook.multipliers.rows
     steepest = np.abs(last.jacobian[rows]) @ np.maximum(np.abs(first.x), np.abs(last.x))
     variation = max(outlook.variation, largest(steepest), abs(first.objective - last.objective))
-    if not variation and functions.constraints:  # only a feasible point is asked for
+    if not steepest.any() and functions.constraints:  # only a feasible point is asked for
         return 0.0
     return float((outlook.rounding / (variation or 1.0)) ** (2 / 3))
 
