@@ -88,8 +88,9 @@ def tallied(answers, given, lower=-math.inf, upper=math.inf):
         ([(2001, 5, 0), (2003, 5, 0)], [2000, 1990, 2030], [(0,), (1,)]),
         ([(1, 3e-12, 1e-18), (1.0001, 1e-12, 1e-18)], [1], [(1,), (0,)]),
         ([(1e-9, 3e-12, 3e-12), (-1e-11, 1e-14, 1e-14)], [0], [(0, 1)]),
+        ([(-1, 5, 0), (1, 5, 0)], [0, 0, 0], [(0, 1)]),
     ],
-    ids=["farads", "years", "errors of 1e-12", "within the gap of zero"],
+    ids=["farads", "years", "errors of 1e-12", "within the gap of zero", "tied worst cases"],
 )
 def test_minima_are_told_apart_in_the_models_own_sizes(answers, where, starts):
     assert tallied(answers, *where)[1] == starts

@@ -79,6 +79,7 @@ class Tally:
             is_level = np.abs(funs - leader.fun) <= margins + margins[place]
             level = np.flatnonzero(is_left & is_level)
             reach = nearness * np.minimum(widths, np.maximum(sizes, np.abs(leader.x)))
+            reach[widths == 0] = np.inf  # an uncertain variable shows a worst case, which may tie
             same = level[(np.abs(points[level] - leader.x) <= reach).all(axis=1)]
             is_left[same] = False
             minima.append(leader._replace(starts=tuple(sorted(left[i].starts[0] for i in same))))
