@@ -87,7 +87,7 @@ class SmoothTask(NamedTuple):
         x = start.x.copy()
         # A level's start is of no use, and a huge one would swamp its functions' digits.
         x[self.epigraph.variables[~np.isnan(self.epigraph.weights)]] = 0.0
-        point = interior_point(nlp, x, warm=options.warm_start)
+        point = interior_point(nlp, x, warm=options.warm_start or start.leeway < np.inf)
         if not point.is_usable:
             failure = f"at the start, {self.describe_failure(point.x)}"
             if (neighbour := usable_neighbour(nlp, point.x)) is None:
@@ -105,7 +105,7 @@ class SmoothTask(NamedTuple):
         epigraph = self.epigraph.mirrored(self.norms.rows, nlp.m) if self.norms else self.epigraph
         try:
             driver = Driver(options, monitor, len(self.variable_names))
-            return driver.solve(point, Start(x, multipliers), epigraph)
+            return driver.solve(point, Start(x, multipliers, start.leeway), epigraph)
         except UnsupportedError as cause:
             return _unsolved(Status.UNSUPPORTED, str(cause), point)
 

@@ -32,6 +32,7 @@ _ROWS_PER_VARIABLE = 10
 _SHARE = 0.02
 # After this many rounds, one solve of the whole model is likely to be the quicker way.
 _MOST_ROUNDS = 8
+_LEEWAY = 10.0
 _DOUBTFUL = Status.NEARLY_OPTIMAL, Status.INFEASIBLE, Status.FAILED, Status.EVALUATION_ERROR
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
@@ -224,13 +225,17 @@ class _Rows:
             ),
             row_names=LazyNames(len(rows), lambda i: task.row_names[rows[i]]),
         )
-        assert self._origin
-        known, options = self._start.multipliers, self._options
-        if self._origin.finite is not None:
-            # The last multipliers would claim that the new rows do not matter.
-            known, options = np.full(nlp.m, np.nan), replace(options, warm_start=True)
-        multipliers = known[rows] if known is not None and len(known) == nlp.m else None
-        return part.solve(Start(x, multipliers), options, self._monitor)
+        origin, known, options = self._origin, self._start.multipliers, self._options
+        assert origin
+        if origin.finite is None:
+            start = Start(x, known[rows] if known is not None and len(known) == nlp.m else None)
+        else:
+            # The last multipliers would claim that the new rows do not matter. What is known is
+            # how near the answer is: no further than the set's objective is from the whole one.
+            is_near = origin.rise > 0 and not origin.violation
+            start = Start(x, leeway=_LEEWAY * origin.rise if is_near else np.inf)
+            options = replace(options, warm_start=False)
+        return part.solve(start, options, self._monitor)
 
     def _levels_over(self, functions: Vector) -> Vector:
         levels = np.full(len(self._epigraph.variables), -np.inf)
