@@ -128,3 +128,20 @@ def test_a_limit_gives_the_start_with_its_level_set(tmp_path, capsys):
     assert result.status is Status.ITERATION_LIMIT
     assert_allclose(result.x, [0, 0, 0, 1])
     assert result.fun == 10
+
+
+def test_a_callback_sees_the_models_own_variables_and_sense(tmp_path, capsys):
+    """The largest disc inside a regular polygon around (1, 2) with the inradius 3."""
+    angles, seen = np.linspace(0, 2 * np.pi, 300, endpoint=False), []
+    rows = [
+        Row(upper=3 + c + 2 * s, linear={x: 1, y: c, z: s})
+        for c, s in zip(np.cos(angles), np.sin(angles), strict=True)
+    ]
+    path = nl_file(tmp_path / "m.nl", 3, 0, rows, linear={x: 1}, maximise=True)
+
+    result = solved(path, capsys, callback=seen.append)
+
+    assert_allclose(seen[-1].x, [3, 1, 2], atol=1e-7)
+    assert seen[-1].fun == result.history[-1].fun == result.fun == pytest.approx(3)
+    assert seen[0].fun == seen[0].x[0] == pytest.approx(3 - 5**0.5, rel=1e-3)
+    assert_duals_balance(path, result)

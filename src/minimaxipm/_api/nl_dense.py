@@ -44,7 +44,7 @@ def solve_densely(
     first = model.problem.at(model.start)
     if not first.is_usable or (order == 2 and model.problem.root is None):
         return None
-    outcome = solve_dense(first, options, monitor)
+    outcome = solve_dense(first, options, monitor, sense=task.nlp.sense, user_x=model.user_x)
     result = model.result(outcome, options, monitor)
     if result is None:
         monitor.note("No answer on the dense path: going on by the general one")
@@ -179,17 +179,25 @@ class _WithoutLevels:
             root=_root(nlp.sense * table.objective_hessian(start)) if order == 2 else None,
         )
 
+    def user_x(self, x: Vector) -> Vector:
+        shown = len(self._task.variable_names)
+        return self._task.nlp.bounds.clip(self._with_levels(x))[:shown]
+
+    def _with_levels(self, x: Vector) -> Vector:
+        """Each on the largest of its functions, even if that is beyond its cap."""
+        epigraph, whole = self._task.epigraph, self._table.whole(x)
+        tops = np.full(len(epigraph.variables) + 1, -np.inf)
+        np.maximum.at(tops, self._groups, self._functions.values(x))
+        whole[epigraph.variables] = epigraph.directions / epigraph.weights * tops[:-1]
+        return whole
+
     def result(self, outcome: DenseOutcome, options: Options, monitor: Monitor) -> Result | None:
         """None if the outcome is no answer of the model itself."""
         task, nlp, epigraph = self._task, self._task.nlp, self._task.epigraph
         outlook, functions, (firsts, seconds) = outcome.outlook, self._functions, self._pairs
-        values, x = functions.values(outlook.sample.x), self._table.whole(outlook.sample.x)
-        tops = Maxima(self._groups, np.zeros(len(values), dtype=bool)).tops(values)
-        heights = epigraph.directions / epigraph.weights
-        levels = heights * tops[: len(heights)]
-        x[epigraph.variables] = levels
-        x = nlp.bounds.clip(x)
-        keeps_caps = np.allclose(x[epigraph.variables], levels, rtol=4 * _EPSILON, atol=0)
+        values, uncapped = functions.values(outlook.sample.x), self._with_levels(outlook.sample.x)
+        x = nlp.bounds.clip(uncapped)
+        keeps_caps = np.allclose(x, uncapped, rtol=4 * _EPSILON, atol=0)
         if (
             outcome.status in _DOUBTFUL
             or not keeps_caps
@@ -231,7 +239,8 @@ class _WithoutLevels:
             ),
             fun=nlp.sense * outlook.sample.objective + 0.0,
             gap=outcome.gap,
-            values=values[own] * heights[epigraph.level_of_row] + 0.0,
+            values=values[own] * (epigraph.directions / epigraph.weights)[epigraph.level_of_row]
+            + 0.0,
             weights=shares[own] * epigraph.weights[epigraph.level_of_row],
             active=np.flatnonzero(is_active[own]),
             function_names=LazyNames(len(epigraph.rows), lambda j: names[epigraph.rows[j]]),

@@ -1,5 +1,7 @@
 """Runs the dense method: the limits, the best point so far, and the verdict."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +73,18 @@ def suits(options: Options) -> bool:
     return is_plain and not getattr(options, "mu_init", 0.0)
 
 
-def solve_dense(first: Sample, options: Options, monitor: Monitor) -> DenseOutcome:
-    """From a usable point strictly within the bounds, of which some must be apart."""
+def solve_dense(
+    first: Sample,
+    options: Options,
+    monitor: Monitor,
+    *,
+    sense: float = 1.0,
+    user_x: Callable[[Vector], Vector] = np.copy,
+) -> DenseOutcome:
+    """From a usable point strictly within the bounds, of which some must be apart.
+
+    The log and the callback get the objective times `sense`, and `user_x` of each x.
+    """
     monitor.note(_description(first.problem, len(first.x)))
     yardstick = Yardstick(first, options)
     best = yardstick.outlook(first, Multipliers.none(first), np.nan)
@@ -83,8 +95,10 @@ def solve_dense(first: Sample, options: Options, monitor: Monitor) -> DenseOutco
         ):
             outlook, sample = iterate.outlook, iterate.outlook.sample
             best = min(outlook, best, key=_rank)
-            record = Record(nit, sample.objective, *outlook.residuals, iterate.details)
-            limit = monitor.observe(record, sample.x.copy)
+            record = Record(
+                nit, sense * sample.objective + 0.0, *outlook.residuals, iterate.details
+            )
+            limit = monitor.observe(record, partial(user_x, sample.x))
             audited = outlook if iterate.is_audited else audited
             if iterate.is_audited and outlook.is_settled:
                 if sample.objective > ceiling + outlook.allowed:
