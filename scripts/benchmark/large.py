@@ -94,6 +94,7 @@ def _phases(file: Path, limit: float) -> list[str]:
         if not run.is_verified:
             return [run.verdict, *[""] * len(_PHASES)]
         phases = json.loads(record.read_bytes())["seconds"]["phases"]
+    phases["engine"] += phases.get("look", 0.0)  # choosing a working set
     seconds = [phases[phase] for phase in _PHASES]
     return [f"{part:.2f}" for part in (*seconds, run.seconds - sum(seconds))]
 
