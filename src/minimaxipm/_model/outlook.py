@@ -25,6 +25,7 @@ class Outlook(NamedTuple):
     sample: Sample
     multipliers: Multipliers
     gradient: Vector  # of the Lagrangian
+    pulls: Vector  # the size of the terms that are summed in each of its entries
     residuals: Residuals
     gap: float
     allowed: float  # the most that the gap may be at an optimum
@@ -56,6 +57,8 @@ class Yardstick:
         # A variable whose term dwarfs the others is far from 0 for its scale, as a date is.
         usual = max(change, float(np.sort(slopes * units)[(len(x) - 1) // 2]))
         units = np.minimum(units, np.maximum(_DWARFING * usual / slopes, 1e-9 * np.abs(x)))
+        if first.problem.constraints.is_affine:
+            units = units * _stretches_to_feasibility(first, units)
         self.first_units: Vector = np.where(lower < upper, np.minimum(units, upper - lower), 1.0)
         self._known: tuple[Sample | None, Vector] = None, self.first_units
         self.first_variation = float(slopes @ self.first_units)
@@ -94,6 +97,7 @@ class Yardstick:
             sample=sample,
             multipliers=y,
             gradient=gradient,
+            pulls=pulls,
             residuals=residuals,
             gap=gap + float(prices @ sample.violations),
             allowed=allowed,
@@ -157,3 +161,10 @@ def _reaches_of_rows(sample: Sample) -> Vector:
     others = (terms.sum(axis=1) + constants)[:, None] - terms
     reaches = np.where(others > 1e-6 * terms, others / np.abs(sample.normals), np.inf)
     return np.asarray(reaches.min(axis=0, initial=np.inf))
+
+
+def _stretches_to_feasibility(sample: Sample, units: Vector) -> Vector:
+    """By what each unit must grow to mend the rows that it is in, as when 0 must sum to 1e6."""
+    spans = np.abs(sample.normals) @ units
+    needs = np.where(spans > 0, sample.violations / spans, 0.0)
+    return np.asarray(((sample.normals != 0) * needs[:, None]).max(axis=0, initial=1.0))

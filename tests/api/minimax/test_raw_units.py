@@ -153,6 +153,23 @@ def test_a_tiny_variable_that_only_the_constraints_see():
     assert result.nit < 25
 
 
+def test_a_state_of_huge_units_that_starts_at_zero_is_not_frozen():
+    """The energy in joules is 1e12 for each unit of x₀ beyond 0.4, and the best x₀ is ½."""
+    stored = {"type": "eq", "fun": lambda x: 1e-12 * x[1] - x[0] + 0.4}
+
+    result = minimax(lambda x: 1 + (x[0] - 0.5) ** 2, [0.4, 0], constraints=stored)
+
+    assert (result.success, result.fun) == (True, pytest.approx(1))
+
+
+def test_a_budget_of_millions_is_shared_out_from_zero():
+    """The least of x₀ and 3x₁ is greatest where they are equal."""
+    result = minimax(lambda x: -x * [1, 3], [0, 0], constraints=LinearConstraint([1, 1], 4e9, 4e9))
+
+    assert (result.success, result.nit) == (True, 1)
+    assert_allclose(result.x, [3e9, 1e9])
+
+
 def test_a_degenerate_root_needs_only_an_error_of_zero():
     result = minimax(lambda x: [(x[0] - 1) ** 3, x[0] * x[1] - 2], [3, 3], absolute=True)
 

@@ -18,6 +18,7 @@ from minimaxipm._model.dense import Multipliers, Sample
 from minimaxipm._model.outlook import Outlook, Yardstick
 
 _WIDE_REACH = 10.0  # in units of the variables
+_MOST_WIDENINGS = 5
 _MOST_POLISHING = 8
 _MOST_FUTILE_AUDITS = 2
 _SHARES = (1e-1, 1e-2, 1e-3)
@@ -39,7 +40,6 @@ class Auditor:
         self._steps = self._futile_audits = 0
         self._is_stuck = False
         self._last: Sample | None = None  # that was audited
-        self._least_gain = np.inf  # from there, if less than the allowed gap will do
 
     def observe(self, forecast: Forecast, move: Move | None) -> None:
         self._steps, self._is_stuck = self._steps + 1, move is None
@@ -62,16 +62,13 @@ class Auditor:
         """The model again, with the best derivatives, measured curvature and a wide box."""
         outlook, merit, last = forecast.outlook, self._search.merit, self._last
         here, units = outlook.sample, self._yardstick.units(outlook.sample)
-        is_futile = last is not None and not merit(here) < merit(last) - min(
-            self._least_gain, outlook.allowed
-        )
+        is_futile = last is not None and not merit(here) < merit(last) - outlook.allowed
         if self._is_stuck or is_futile:
             if forecast.plan.is_saturated:
                 raise Breakdown("no step lessens the violation of the constraints")
             self._yardstick.noise = 2 * _hidden_rounding(here, outlook.multipliers)
         self._futile_audits = self._futile_audits + 1 if is_futile else 0
         self._slopes, self._steps, self._is_stuck, self._last = [], 0, False, here
-        self._least_gain = np.inf
         if forecast.plan.is_saturated:
             return Audit(forecast, root)
 
@@ -86,16 +83,28 @@ class Auditor:
         measured, doubtful = curvature.measured(
             forecast, here, root, units, everywhere=last is not None
         )
-        forecast = self._forecaster.at(here.with_best_derivatives(), measured, _WIDE_REACH * units)
+        forecast = self._unconfined(here.with_best_derivatives(), measured, units)
         if way_down := _lower_neighbour(forecast, doubtful, units, self._search):
-            gap = max(merit(here) - merit(way_down), 2 * outlook.allowed, forecast.outlook.gap)
+            gap = max(merit(here) - merit(way_down), forecast.outlook.gap)
             forecast = forecast._replace(outlook=forecast.outlook._replace(gap=gap))
-            self._least_gain = outlook.rounding
         return Audit(forecast, curvature.merged(measured, root, forecast.size, units), way_down)
 
     def insist_on_progress(self) -> None:
         if self._futile_audits >= _MOST_FUTILE_AUDITS:
             raise Breakdown("the steps have stopped making progress")
+
+    def _unconfined(self, here: Sample, root: Matrix, units: Vector) -> Forecast:
+        """A unit may be far too small, so the box grows wherever it alone holds a variable."""
+        reach = _WIDE_REACH * units
+        for _ in range(_MOST_WIDENINGS):
+            forecast = self._forecaster.at(here, root, reach)
+            outlook, slopes = forecast.outlook, np.abs(forecast.outlook.gradient)
+            is_held = (np.abs(forecast.plan.step) > 0.5 * reach) & (slopes > 1e-3 * outlook.pulls)
+            is_held &= slopes * reach > outlook.rounding
+            if not (outlook.is_settled and is_held.any()):
+                break
+            reach = np.where(is_held, 1e3 * reach, reach)
+        return forecast
 
 
 def _hidden_rounding(here: Sample, y: Multipliers) -> float:
@@ -120,13 +129,13 @@ def _lower_neighbour(
     for direction in _candidates(doubtful / units[:, None], forecast.plan.step / units):
         for share in _SHARES:
             for step in (share * units * direction, -share * units * direction):
-                if lower := _downhill(forecast, step, units, search):
+                if lower := _downhill(forecast, step, search):
                     return lower
     return None
 
 
-def _downhill(forecast: Forecast, step: Vector, units: Vector, search: Search) -> Sample | None:
-    """A gain too small to count may be the foot of a long slope, in a variable of huge units."""
+def _downhill(forecast: Forecast, step: Vector, search: Search) -> Sample | None:
+    """A gain too small to count may be the foot of a long slope."""
     outlook, here = forecast.outlook, forecast.outlook.sample
     merit, least = search.merit(here), 2 * outlook.rounding
     while True:
@@ -136,8 +145,7 @@ def _downhill(forecast: Forecast, step: Vector, units: Vector, search: Search) -
         leeway = here.violations + _LEEWAY * np.abs(here.normals) @ np.abs(step)
         if not (gain > least and (trial.violations <= leeway).all()):
             return None
-        is_far = largest(step / units) > _WIDE_REACH
-        if (gain > 2 * outlook.allowed or is_far) and trial.is_usable:
+        if gain > 2 * outlook.allowed and trial.is_usable:
             return trial
         step, least = 5 * step, 2 * gain
 

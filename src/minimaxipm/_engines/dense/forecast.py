@@ -68,6 +68,8 @@ class Forecaster:
 
         size = float(np.abs(here.tops).sum())
         expected = max(size, float(here.depths.mean())) or self._yardstick.first_variation or 1.0
+        if not last and here.violations.any():
+            expected = max(expected, self._yardstick.first_variation)
         if last:
             least = max(_LEAST_EXPECTED * size, 1e-11 * last.variation, 1e-290)
             expected = max(min(last.gap, expected), least)

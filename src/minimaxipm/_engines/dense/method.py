@@ -98,7 +98,7 @@ def _next_reach(reach: Vector, step: Vector, move: Move) -> Vector:
     if move.ratio < 0.6:
         return reach
     growth = 10.0 if abs(move.ratio - 1) < 0.01 else 2.5
-    return np.maximum(reach, growth * np.minimum(np.abs(step), reach))
+    return np.maximum(reach, growth * np.abs(step))
 
 
 def _arrival(forecast: Forecast, there: Sample, yardstick: Yardstick) -> Outlook | None:

@@ -16,7 +16,7 @@ _ROUGH = 0.01  # accuracy that is enough to tell which functions are missing
 _BATCH_PER_VARIABLE = 8
 _LEAST_BATCH = 100
 
-_FIRST_STRICTNESS, _MOST_STRICTNESS = 10.0, 1e12
+_LEAST_STRICTNESS, _MOST_STRICTNESS = 10.0, 1e12
 
 
 class Plan(NamedTuple):
@@ -47,7 +47,7 @@ class Planner:
     def __init__(self, first: Sample) -> None:
         self._problem = problem = first.problem
         self._batch = max(_LEAST_BATCH, _BATCH_PER_VARIABLE * len(first.x))
-        self._strictness, self._worth = _FIRST_STRICTNESS, 0.0
+        self._strictness, self._worth = _LEAST_STRICTNESS, 0.0
         self._use(_first_working_set(problem, len(first.x), self._batch))
 
     def plan(
@@ -64,7 +64,7 @@ class Planner:
             if least > 0.01 * left and now - left >= 0.5 * (now - least):
                 break
             plan = stricter._replace(newton_steps=plan.newton_steps + stricter.newton_steps)
-        is_needless = plan.pressure < 0.01 and plan.strictness > _FIRST_STRICTNESS
+        is_needless = plan.pressure < 0.01 and plan.strictness > _LEAST_STRICTNESS
         self._strictness = plan.strictness / (10 if is_needless else 1)
         return plan
 
