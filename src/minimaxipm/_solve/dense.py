@@ -8,7 +8,7 @@ import numpy as np
 
 from minimaxipm._base.arrays import Indices, Vector
 from minimaxipm._engines.dense.method import RunOff, iterates
-from minimaxipm._engines.protocol import Breakdown
+from minimaxipm._engines.protocol import Breakdown, Infeasible
 from minimaxipm._model.dense import DenseProblem, Multipliers, Sample
 from minimaxipm._model.optimality import LOOSEST_RESIDUAL
 from minimaxipm._model.outlook import Outlook, Yardstick
@@ -110,6 +110,8 @@ def solve_dense(
                 )
             if limit:
                 return DenseOutcome(limit, "", best, np.nan)
+    except Infeasible as cause:
+        return DenseOutcome(Status.INFEASIBLE, str(cause), outlook, np.nan)
     except (Breakdown, np.linalg.LinAlgError) as cause:  # the second only after an overflow
         objective = audited.sample.objective
         if (

@@ -170,6 +170,15 @@ def test_a_budget_of_millions_is_shared_out_from_zero():
     assert_allclose(result.x, [3e9, 1e9])
 
 
+def test_an_infeasible_linear_programme_says_so_at_once():
+    rows = LinearConstraint([[1e6, 1e-3], [1, 1e-9]], [3e6, -np.inf], [np.inf, 2])
+
+    result = minimax(lambda x: x, [0, 0], absolute=True, constraints=rows)
+
+    assert result.status is Status.INFEASIBLE
+    assert result.nit < 10
+
+
 def test_a_degenerate_root_needs_only_an_error_of_zero():
     result = minimax(lambda x: [(x[0] - 1) ** 3, x[0] * x[1] - 2], [3, 3], absolute=True)
 

@@ -13,12 +13,13 @@ from minimaxipm._base.arrays import Matrix, Vector, irregular, largest, uneven
 from minimaxipm._engines.dense import curvature
 from minimaxipm._engines.dense.forecast import Forecast, Forecaster
 from minimaxipm._engines.dense.search import Move, Search
-from minimaxipm._engines.protocol import Breakdown
+from minimaxipm._engines.protocol import Breakdown, Infeasible
 from minimaxipm._model.dense import Multipliers, Sample
 from minimaxipm._model.outlook import Outlook, Yardstick
 
 _WIDE_REACH = 10.0  # in units of the variables
 _MOST_WIDENINGS = 5
+_MOST_IDLE_STEPS = 3
 _MOST_POLISHING = 8
 _MOST_FUTILE_AUDITS = 2
 _SHARES = (1e-1, 1e-2, 1e-3)
@@ -37,12 +38,16 @@ class Auditor:
     def __init__(self, forecaster: Forecaster, search: Search, yardstick: Yardstick) -> None:
         self._forecaster, self._search, self._yardstick = forecaster, search, yardstick
         self._slopes: list[float] = []  # since the model has promised nothing
-        self._steps = self._futile_audits = 0
+        self._steps = self._idle_steps = self._futile_audits = 0
         self._is_stuck = False
         self._last: Sample | None = None  # that was audited
 
     def observe(self, forecast: Forecast, move: Move | None) -> None:
-        self._steps, self._is_stuck = self._steps + 1, move is None
+        """Steps that gain no more than rounding count as none, unless they polish an answer."""
+        is_idle = move is not None and move.is_idle and not forecast.outlook.is_settled
+        self._idle_steps = self._idle_steps + 1 if is_idle else 0
+        self._steps += 1
+        self._is_stuck = move is None or self._idle_steps >= _MOST_IDLE_STEPS
         if move and move.fall > 100 * forecast.outlook.rounding:
             self._yardstick.noise = 0.0
 
@@ -64,6 +69,8 @@ class Auditor:
         here, units = outlook.sample, self._yardstick.units(outlook.sample)
         is_futile = last is not None and not merit(here) < merit(last) - outlook.allowed
         if self._is_stuck or is_futile:
+            if forecast.plan.is_hopeless and not outlook.is_feasible and _is_surely_affine(here):
+                raise Infeasible("the linear constraints contradict each other or the bounds")
             if forecast.plan.is_saturated:
                 raise Breakdown("no step lessens the violation of the constraints")
             self._yardstick.noise = 2 * _hidden_rounding(here, outlook.multipliers)
@@ -105,6 +112,10 @@ class Auditor:
                 break
             reach = np.where(is_held, 1e3 * reach, reach)
         return forecast
+
+
+def _is_surely_affine(here: Sample) -> bool:
+    return here.with_best_derivatives() is here and here.problem.is_own_model
 
 
 def _hidden_rounding(here: Sample, y: Multipliers) -> float:

@@ -45,6 +45,8 @@ class Forecaster:
         of_fall, of_objective = _SHARE_OF_FALL, _SHARE_IN_A_BOX
         if reach is None:
             of_fall, of_objective = 0.0, min(_SHARE_OF_OBJECTIVE, 0.01 * yardstick.tol)
+        if last and last.gap <= last.allowed and not last.is_feasible:  # a row in huge units
+            of_objective = floor = 0.0
 
         def enough(fall: float) -> float:
             left = abs(here.objective - fall)

@@ -40,6 +40,14 @@ class Plan(NamedTuple):
         """Whether the model leaves some constraint broken."""
         return self.pressure > 0.9
 
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether it does so by a clear margin, at a penalty that dwarfs the objective."""
+        penalty = self.strictness * float(self.rates @ self.violations)
+        return (
+            self.is_saturated and self.strictness >= _MOST_STRICTNESS and penalty > 1e3 * self.error
+        )
+
 
 class Planner:
     """Keeps, from one point to the next, the working set and the strictness of the penalties."""
@@ -61,7 +69,7 @@ class Planner:
         while plan.is_saturated and plan.strictness < _MOST_STRICTNESS:
             stricter = self._screened(here, root, region, rates, 100 * plan.strictness, enough)
             now, left, least = (rates @ each.violations for each in (here, plan, stricter))
-            if least > 0.01 * left and now - left >= 0.5 * (now - least):
+            if region.is_boxed and least > 0.01 * left and now - left >= 0.5 * (now - least):
                 break
             plan = stricter._replace(newton_steps=plan.newton_steps + stricter.newton_steps)
         is_needless = plan.pressure < 0.01 and plan.strictness > _LEAST_STRICTNESS

@@ -18,6 +18,7 @@ class Move(NamedTuple):
     length: float
     fall: float  # of the merit function, as predicted
     ratio: float  # of the real fall to that
+    is_idle: bool  # whether that fall is within rounding, or the error of the model's solution
 
 
 class Search:
@@ -48,8 +49,14 @@ class Search:
                 break
             gain = merit - self.merit(trial)
             if gain + slack >= _ACCEPTABLE * length * fall and trial.is_usable:
-                ratio = gain / (length * fall) if length * fall > 2 * slack else 1.0
-                return Move(trial, length, length * fall, ratio)
+                is_idle = not length * fall > 2 * slack
+                return Move(
+                    trial,
+                    length,
+                    length * fall,
+                    1.0 if is_idle else gain / (length * fall),
+                    is_idle,
+                )
             if not length * fall > slack:
                 break
             # The minimum of the parabola through what is known.
