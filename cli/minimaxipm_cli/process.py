@@ -12,6 +12,9 @@ from types import ModuleType
 _SAME_REQUEST_SECONDS = 0.1
 _UNUSED_IN_NUMPY = ("f2py", "ma", "polynomial", "random", "testing")
 
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # from malloc.h
+_LARGE_FILE, _HEAP_PER_BYTE, _MOST_HEAP = 500_000, 50, 2**30
+
 _first_signal_at: float | None = None
 
 
@@ -57,6 +60,24 @@ class _TolerantStream(io.TextIOWrapper):
     def flush(self) -> None:
         with contextlib.suppress(OSError):
             super().flush()
+
+
+def keep_freed_memory(file_size: int) -> None:
+    """Have glibc serve a large model's arrays from a heap of huge pages that it never gives back.
+
+    Page faults are otherwise a sixth of such a run. NumPy asks for huge pages under each large
+    array, and the heap keeps them once that is freed. What is not touched takes no memory.
+    """
+    if sys.platform != "linux" or file_size < _LARGE_FILE:
+        return
+    import ctypes
+
+    import numpy as np
+
+    with contextlib.suppress(AttributeError, MemoryError):
+        tune = ctypes.CDLL(None).mallopt
+        if tune(_M_MMAP_MAX, 0) and tune(_M_TRIM_THRESHOLD, -1):
+            np.empty(min(_HEAP_PER_BYTE * file_size, _MOST_HEAP), np.uint8)
 
 
 def defer_unused_imports() -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from minimaxipm import InputError, __version__
 from minimaxipm_cli import keywords
-from minimaxipm_cli.process import defer_unused_imports, stop_requested
+from minimaxipm_cli.process import defer_unused_imports, keep_freed_memory, stop_requested
 from minimaxipm_cli.words import settings_in
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ def solve(
     from minimaxipm import solve_nl
 
     defer_unused_imports()
+    keep_freed_memory(os.path.getsize(nl_file) if has_model else 0)  # noqa: PTH202
     # The imports are over, so collection can resume, on what the solve makes.
     gc.freeze()
     gc.enable()
