@@ -194,3 +194,13 @@ def test_a_warm_start_saves_iterations(engine):
     warm = solve_nl(path, engine=engine, warm_start=rough, tol=1e-8)
     assert warm.success
     assert warm.nit <= rough.nit / 2
+
+
+@both_engines
+def test_a_loose_tolerance_leaves_mu_low_enough_for_the_verdict(tmp_path, engine):
+    """No answer is optimal with residuals above 1e-4, whatever tol is."""
+    model = 2, maximum(x + y, x + y - 1), [x * x + y * y <= 2e6]
+    path = nl_file(tmp_path / "model.nl", *model, start=[-500, -1900])
+    result = solve_nl(path, engine=engine, tol=1e-2)
+    assert result.success
+    assert result.fun == pytest.approx(-2000, rel=1e-4)

@@ -19,7 +19,7 @@ from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.armijo import backtrack
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
 from minimaxipm._engines.protocol import Breakdown, Iterate
-from minimaxipm._model.optimality import allowed_gap_at
+from minimaxipm._model.optimality import LOOSEST_RESIDUAL, allowed_gap_at
 from minimaxipm._model.problem import Start
 from minimaxipm._options import FRACTION, NON_NEGATIVE, POSITIVE, Interval, Options, option
 
@@ -178,7 +178,7 @@ class BarrierParameter:
         self._began = k
 
     def _floor(self, w: PrimalDual) -> float:
-        tol = self._options.tol
+        tol = min(self._options.tol, LOOSEST_RESIDUAL)
         allowed = allowed_gap_at(self._system.problem, w.point, w.multipliers, tol)
         return _LEAST_GAP * min(tol, allowed) / max(1, len(w.gaps))
 
