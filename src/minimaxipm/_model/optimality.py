@@ -131,12 +131,12 @@ def objective_noise(point: Point, multipliers: Vector) -> float:
     nlp = point.nlp
     step = (1e-8 * np.abs(point.x) + 1e-12) * irregular(nlp.n)
     step = (nlp.bounds.clip(point.x + 6 * step) - point.x) / 6
-    nearby = [nlp.at(nlp.bounds.clip(point.x + count * step)) for count in range(7)]
-    values = np.array([np.append(there.constraints, there.objective) for there in nearby])
+    evaluator, weights = nlp.evaluator, np.append(multipliers, 1)
+    if nlp.norms:  # near its tip a norm bends within these steps, but its components do not
+        evaluator, weights = nlp.norms.source, nlp.norms.source_weights(point.x, weights)
+    values = [evaluator.values(nlp.bounds.clip(point.x + count * step)) for count in range(7)]
     # The median, since a kink or a jump shows in few of the differences.
-    noise = np.median(np.abs(np.diff(values, 4, axis=0)), axis=0) @ np.abs(
-        np.append(multipliers, 1)
-    )
+    noise = np.median(np.abs(np.diff(values, 4, axis=0)), axis=0) @ np.abs(weights)
     return float(noise) / 2 if np.isfinite(noise) else 0.0
 
 
