@@ -1,6 +1,7 @@
 """Models with Euclidean norms are solved on their tips, off them, and from them."""
 
 import json
+from operator import mul
 
 import numpy as np
 import pytest
@@ -179,9 +180,39 @@ def test_a_long_norm_leaves_the_newton_system_sparse(solve):
     assert len(result._whole_x) == 400 + 400 // 16
 
 
-@pytest.mark.parametrize("rows", [[norm(x, y) <= 1, x >= 2], [norm(x - 1, y) + x / 2 <= 0]])
-def test_a_bound_on_a_norm_that_cannot_hold_is_infeasible(solve, rows):
-    assert solve(2, x + y, rows, start=[3, 1]).status is Status.INFEASIBLE
+@pytest.mark.parametrize(
+    "rows",
+    [[norm(x, y) <= 1, x >= 2], [norm(x - 1, y) + x / 2 <= 0], [total(*distances(BLUNT)) <= 7]],
+)
+def test_a_bound_on_norms_that_cannot_hold_is_infeasible(solve, rows):
+    """The last two are least violated on a tip."""
+    assert (
+        solve(2, x + y, rows, start=[3, 1], options={"max_iter": 140}).status is Status.INFEASIBLE
+    )
+
+
+def least_squares(solve, t, data, degree):
+    """A polynomial fit in monomials, and the residual of the same fit in a good basis."""
+    powers, c = np.vander(t, degree + 1).tolist(), variables(degree + 1)
+    misfits = [total(*map(mul, row, c), -d) for row, d in zip(powers, data.tolist(), strict=True)]
+    best = np.polynomial.Chebyshev.fit(t, data, degree)(t)
+    return solve(degree + 1, norm(*misfits), options={"max_iter": 40}), np.linalg.norm(best - data)
+
+
+def test_a_tiny_residual_is_not_taken_for_noise(solve):
+    t = np.linspace(0, 1, 60)
+    result, best = least_squares(solve, t, np.exp(t), 7)
+    assert result.status is Status.OPTIMAL
+    assert abs(result.fun - best) <= 1e-14
+    assert result.gap <= 1e-13
+
+
+@pytest.mark.parametrize("degree", [3, 4])
+def test_a_norm_of_polynomials_in_the_calendar_year_is_least(solve, degree):
+    data = np.random.default_rng(2 * degree - 5).normal(size=21)
+    result, best = least_squares(solve, np.arange(2000.0, 2021), data, degree)
+    assert result.status is Status.OPTIMAL
+    assert_allclose(result.fun, best, rtol=1e-7 if degree == 3 else 1e-4)
 
 
 def test_a_norm_that_is_too_weak_leaves_the_model_unbounded(solve):

@@ -35,12 +35,13 @@ def lifted_or_as_written(
         first = lifted(start, options, monitor)
     is_cut_short = has_room and first.status is Status.ITERATION_LIMIT
     is_void = not is_exact and first.status in (*_NO_ANSWER, Status.UNBOUNDED)
-    is_in_doubt = first.status in (*_NO_ANSWER, Status.NEARLY_OPTIMAL, Status.INFEASIBLE)
-    if not (is_cut_short or is_void or is_in_doubt):
+    is_in_doubt = first.status in (Status.NEARLY_OPTIMAL, Status.INFEASIBLE)
+    if not (is_cut_short or is_void or is_in_doubt or first.status in _NO_ANSWER):
         return first
 
     monitor.note("Solving again, with the norms and the equalities as they are written")
-    second = as_written(start, options, monitor)
+    with monitor.limited_to(_FAIR_TRIAL if is_in_doubt else options.max_iter):
+        second = as_written(start, options, monitor)
     if is_void or (second.success and second.status.code < first.status.code):
         return second
     if second.status in (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.INTERRUPTED):

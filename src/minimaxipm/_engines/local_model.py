@@ -13,7 +13,7 @@ import numpy as np
 from minimaxipm._base.arrays import Vector, irregular, largest
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern, Sparse
-from minimaxipm._engines.hessians import HessianModel, hessian_model
+from minimaxipm._engines.hessians import HessianModel, hessian_model, solver_for
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.solver import KktSolver, unlogged
 from minimaxipm._model.optimality import ROUNDING, gradient_terms
@@ -60,8 +60,7 @@ class Surveyor:
         except UnsupportedError:  # too large to estimate
             model = None
         pattern = model.pattern if model else _flat(problem.n).pattern
-        jacobian, inequalities = problem.jacobian_pattern, problem.inequality_count
-        return model, KktSolver(pattern, jacobian, inequalities, "auto", unlogged)
+        return model, solver_for(problem, pattern, "auto", unlogged)
 
 
 class LocalModel:

@@ -15,8 +15,8 @@ import numpy as np
 
 from minimaxipm._base.arrays import Vector, sums
 from minimaxipm._base.sparse import Pattern, Sparse
+from minimaxipm._engines.hessians import solver_for
 from minimaxipm._linalg.kkt import KktMatrix
-from minimaxipm._linalg.solver import KktSolver
 from minimaxipm._model.problem import Point, Problem
 
 
@@ -100,9 +100,7 @@ class NewtonSystem:
         self._bounds: Vector = np.concatenate([lower[below], upper[above]])
         self._slacks = slice(problem.inequality_count)
         self._distances = slice(problem.inequality_count, None)
-        self.solver = KktSolver(
-            hessian, problem.jacobian_pattern, problem.inequality_count, linear_solver, note
-        )
+        self.solver = solver_for(problem, hessian, linear_solver, note)
 
     def distances(self, x: Vector) -> Vector:
         distances: Vector = self.signs * (x[self.bounded] - self._bounds)

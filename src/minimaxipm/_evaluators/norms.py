@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Matrix, Vector, sums
+from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector, sums
 from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._evaluators.protocol import Evaluator
 from minimaxipm._evaluators.selected import SelectedEvaluator, Selection
-from minimaxipm._linalg.condensing import Condensing, Gram
-
-# A column in this share of the rows, and in this many, goes through BLAS.
-_DENSE_SHARE, _DENSE_HEIGHT = 0.2, 20
 
 
 class Components:
@@ -24,8 +21,8 @@ class Components:
     def __init__(self, of_norm: Indices) -> None:
         self.of_norm = of_norm
         self.size = len(of_norm)
-        self._firsts = np.unique(of_norm, return_index=True)[1]
-        self.count = len(self._firsts)
+        self.firsts = np.unique(of_norm, return_index=True)[1]
+        self.count = len(self.firsts)
 
     def dots(self, a: Vector, b: Vector) -> Vector:
         return sums(self.of_norm, a * b, self.count)
@@ -37,7 +34,7 @@ class Components:
         """The direction of each vector. That of 0 is taken to be the first axis."""
         lengths = self.lengths(a)
         units = a / np.where(lengths > 0, lengths, np.inf)[self.of_norm]
-        units[self._firsts[lengths == 0]] = 1.0
+        units[self.firsts[lengths == 0]] = 1.0
         return units
 
     def across(self, units: Vector, a: Vector) -> Vector:
@@ -84,30 +81,37 @@ class NormRows:
             np.append(np.minimum(np.delete(whole.rows, own), m), rows[:, self._of_norms.rows]),
             np.append(np.delete(whole.columns, own), np.tile(self._of_norms.columns, 2)),
         )
-        self.bends = _Bends(self._of_r, self._of_norms, source)
 
-    def selected(self, selection: Selection) -> NormRows:
-        """As `SelectedEvaluator`. The rows of a norm must be chosen once each, with one factor."""
-        m, size, rows = self._m, self.components.size, selection.rows
-        place = np.empty(max(m, rows.max()) + 1, dtype=np.intp)
-        place[rows] = np.arange(len(rows))
+    def selected(
+        self, selection: Selection, wrap: Callable[[Evaluator], Evaluator] = lambda source: source
+    ) -> Evaluator:
+        """As `SelectedEvaluator`, with `wrap` around the new source.
+
+        The rows of a norm must be chosen once each with one factor, or else not at all. Copies
+        with the factor 0 do not count.
+        """
+        m, of, rows = self._m, self.components.of_norm, selection.rows
+        place, counts = np.full(max(m, rows.max()) + 1, -1), selection.factors != 0
+        place[rows[counts]] = np.flatnonzero(counts)
+        is_kept = place[self.rows[0]] >= 0
+        kept, places = np.flatnonzero(is_kept[of]), place[self.rows[:, is_kept]]
         with_components = selection._replace(
-            rows=np.insert(np.where(rows < m, rows, rows + size), -1, m + np.arange(size)),
-            factors=np.insert(selection.factors, -1, np.ones(size)),
-            shifts=np.insert(selection.shifts, -1, np.zeros(size)),
+            rows=np.insert(np.where(rows < m, rows, rows + len(of)), -1, m + kept),
+            factors=np.insert(selection.factors, -1, np.ones(len(kept))),
+            shifts=np.insert(selection.shifts, -1, np.zeros(len(kept))),
         )
-        return NormRows(
-            SelectedEvaluator(self.source, with_components),
-            self.components,
-            place[self.rows],
-            self.coefficients * selection.factors[place[self.rows[0]]],
-        )
+        source = wrap(SelectedEvaluator(self.source, with_components))
+        if not len(kept):
+            return source
+        components = Components((np.cumsum(is_kept) - 1)[of[kept]])
+        coefficients = self.coefficients[is_kept] * selection.factors[places[0]]
+        return NormRows(source, components, places, coefficients)
 
-    def alike(self, factors: Vector) -> Vector:
-        """These factors of the constraints, with the first row's for both rows of each norm."""
-        factors = factors.copy()
-        factors[self.rows[1]] = factors[self.rows[0]]
-        return factors
+    def first_rows(self) -> Indices:
+        """Each constraint's own number, but for a norm's second row that of its first."""
+        rows = np.arange(self._m)
+        rows[self.rows[1]] = self.rows[0]
+        return rows
 
     def facing(self, facets: Facets | None) -> NormRows:
         other = copy(self)
@@ -116,13 +120,13 @@ class NormRows:
 
     @property
     def hessian_pattern(self) -> Pattern | None:
-        return None if self.source.hessian_pattern is None else self.bends.with_source[0]
+        return self.source.hessian_pattern
 
     def r(self, x: Vector) -> Vector:
         return self.source.values(x)[self._m : -1]
 
     def jacobian_of_r(self, x: Vector) -> Sparse:
-        return Sparse(self._of_r, self.source.jacobian(x)[self._own])
+        return Sparse(self._of_r, self._entries_of_r(x))
 
     def values(self, x: Vector) -> Vector:
         values = np.delete(self.source.values(x), slice(self._m, -1))
@@ -138,27 +142,68 @@ class NormRows:
         return sums(self._places, parts, self.jacobian_pattern.size)
 
     def hessian(self, x: Vector, weights: Vector) -> Vector:
-        pattern, places = self.bends.with_source
-        smooth = self.source.hessian(x, self.source_weights(x, weights))
-        return sums(places, np.append(smooth, self.curvature(x, weights)), pattern.size)
+        """Without the norms' own curvature, which `bends` gives."""
+        return self.source.hessian(x, self.source_weights(x, weights))
 
     def source_weights(self, x: Vector, weights: Vector) -> Vector:
         """Those that give the source's rows the gradient that `weights` give these."""
         shares = weights[self.rows][:, self.components.of_norm] * self._slopes(x)
         return np.insert(weights, -1, shares.sum(axis=0))
 
-    def curvature(self, x: Vector, weights: Vector) -> Vector:
-        """What the norms add to the Hessian if r is affine: the entries that `bends` lists."""
-        components, of_r = self.components, self.jacobian_of_r(x)
+    def bends(self, x: Vector, weights: Vector, facets: Facets | None) -> tuple[Vector, Vector]:
+        """The entries of B, and κ, for which Bᵀdiag(κ)B is the norms' part of the Hessian.
+
+        A norm of k components has k - 1 rows in B: the Jacobian of r, in a basis across u.
+        """
+        vectors, of, entries = self.components, self.components.of_norm, self._entries_of_r(x)
         first, second = weights[self.rows] * self.coefficients
-        if facets := self.facets:
-            sizes, flat = first / facets.gaps[1] + second / facets.gaps[0], facets[:2]
+        if facets:
+            u, zeta, _, gaps = facets
+            sizes = first / gaps[1] + second / gaps[0]
         else:
-            r = self.r(x)
-            lengths, u = components.lengths(r), components.units(r)
-            sizes, flat = (first - second) / np.where(lengths > 0, lengths, np.inf), (u, 0 * u)
-        along = [Sparse(self._of_norms, self._along(of_r.values, axis)) for axis in flat]
-        return self.bends.values(of_r, along, np.maximum(sizes, 0.0), components.of_norm)
+            lengths, u = vectors.lengths(self.r(x)), vectors.units(self.r(x))
+            sizes, zeta = (first - second) / np.where(lengths > 0, lengths, np.inf), 0 * u
+        # Householder's reflection I - vvᵀ turns u onto the first axis.
+        v = u.copy()
+        v[vectors.firsts] += np.copysign(1.0, u[vectors.firsts])
+        v /= np.sqrt(np.abs(v[vectors.firsts]))[of]
+        # The root of I - ζζᵀ is I - ζζᵀ/(1 + √(1 - ζᵀζ)).
+        flat = zeta - v * vectors.dots(v, zeta)[of]
+        flat /= (1 + np.sqrt(1 - vectors.dots(zeta, zeta)))[of]
+
+        pattern, later, shared, is_later, places = self._bend_layout
+        owner = later[pattern.rows]
+        values = sums(places, entries[is_later], pattern.size)
+        values -= v[owner] * self._along(entries, v)[shared]
+        values -= flat[owner] * self._along(entries, zeta)[shared]
+        units = self.coefficients[of]
+        return values * units[owner], (sizes[of] / units / units)[later]
+
+    @property
+    def bend_pattern(self) -> Pattern:
+        return self._bend_layout[0]
+
+    @cached_property
+    def _bend_layout(self) -> tuple[Pattern, Indices, Indices, Mask, Indices]:
+        """Each component but a norm's first has a row, with the columns of the whole norm.
+
+        Then come those components, the place of each entry among its norm's, and the entries of
+        the Jacobian of r that are in B, with their places.
+        """
+        of_r, of_norms, of = self._of_r, self._of_norms, self.components.of_norm
+        has_row = np.ones(len(of), dtype=bool)
+        has_row[self.components.firsts] = False
+        later, is_later = np.flatnonzero(has_row), has_row[of_r.rows]
+        shared = of_norms.entries_of(of[later])
+        rows = np.repeat(np.arange(len(later)), of_norms.row_counts[of[later]])
+        pattern = Pattern((len(later), of_r.shape[1]), rows, of_norms.columns[shared])
+        owners = of_r.rows[is_later]
+        within = self._norm_places[is_later] - of_norms.row_starts[of[owners]]
+        places = pattern.row_starts[(np.cumsum(has_row) - 1)[owners]] + within
+        return pattern, later, shared, is_later, places
+
+    def _entries_of_r(self, x: Vector) -> Vector:
+        return self.source.jacobian(x)[self._own]
 
     def _slopes(self, x: Vector) -> Matrix:
         """Of both rows of each norm, in r."""
@@ -169,39 +214,6 @@ class NormRows:
     def _along(self, entries: Vector, vectors: Vector) -> Vector:
         """The gradient of vᵀr for each norm, from the entries of the Jacobian of r."""
         return sums(self._norm_places, entries * vectors[self._of_r.rows], self._of_norms.size)
-
-
-class _Bends:
-    """Σₖ sizeₖ·Jₖᵀ(I - uuᵀ - ζζᵀ)Jₖ over the norms. Laid out only when it is asked for."""
-
-    def __init__(self, of_r: Pattern, of_norms: Pattern, source: Evaluator) -> None:
-        self._patterns, self._source = (of_r, of_norms), source
-
-    @cached_property
-    def with_source(self) -> tuple[Pattern, Indices]:
-        assert self._source.hessian_pattern is not None
-        return self.added_to(self._source.hessian_pattern)
-
-    def added_to(self, pattern: Pattern) -> tuple[Pattern, Indices]:
-        """The lower triangle of the sum, and the places of the pattern's entries and of these."""
-        rows = np.concatenate([pattern.rows, *(gram.columns for gram in self._grams)])
-        columns = np.concatenate([pattern.columns, *(gram.rows for gram in self._grams)])
-        return Pattern.merged(pattern.shape, rows, columns)
-
-    def values(self, of_r: Sparse, flat: list[Sparse], sizes: Vector, of_norm: Indices) -> Vector:
-        whole, along = self._grams
-        first, second = (np.concatenate(along.values(each, sizes)) for each in flat)
-        return np.concatenate([*whole.values(of_r, sizes[of_norm]), -(first + second)])
-
-    @cached_property
-    def _grams(self) -> list[Gram]:
-        grams = []
-        for pattern in self._patterns:
-            height, width = pattern.shape
-            heights = np.bincount(pattern.columns, minlength=width)
-            is_dense = heights > max(_DENSE_SHARE * height, _DENSE_HEIGHT)
-            grams.append(Gram(pattern, Condensing(np.ones(height, dtype=bool), is_dense)))
-        return grams
 
 
 class _LastCall:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Vector, irregular, largest
+from minimaxipm._model.norms import facets_at, facing
 from minimaxipm._model.problem import Bounds, Point, Problem
 
 # Clients take any code below 200 as solved, so no tolerance is ever looser than these.
@@ -146,7 +147,11 @@ def is_limited_by_rounding(
     """Whether each residual above `tol` is less than the last digits of x can cause."""
     here = np.array(residuals(point, multipliers))
     radii = _LAST_DIGITS * np.maximum(np.abs(point.x), np.abs(units))
-    nearby = np.array([residuals(there, multipliers) for there in _around(point, radii)])
+    probes = list(_around(point, radii))
+    if facets := facets_at(point):  # the slopes of norms do not follow x, and have last digits too
+        u = facets.u * (1 + _LAST_DIGITS * irregular(4 * len(facets.u)).reshape(4, -1))
+        probes += [facing(point, facets._replace(u=each)) for each in u]
+    nearby = np.array([residuals(there, multipliers) for there in probes])
     return bool(((here <= tol) | (2 * here <= nearby.max(axis=0))).all())
 
 

@@ -46,7 +46,7 @@ class Formulation:
         columns = np.flatnonzero(~nlp.fixed)
 
         functions, level_of_function = _function_rows(nlp, epigraph, units)
-        scales = nlp.norms.alike(scaling.rows) if nlp.norms else scaling.rows
+        scales = scaling.rows[nlp.norms.first_rows()] if nlp.norms else scaling.rows
         *inequalities, equalities = _constraint_rows(nlp, epigraph, scales)
         objective = np.array([nlp.m]), np.array([nlp.sense * scaling.objective]), np.zeros(1)
         blocks = zip(functions, *inequalities, equalities, objective, strict=True)

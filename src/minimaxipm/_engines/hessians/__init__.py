@@ -1,10 +1,12 @@
 """The Hessian of the Lagrangian, or a stand-in for it, behind one protocol."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 from minimaxipm._base.arrays import Vector
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern, Sparse
+from minimaxipm._linalg.solver import KktSolver
 from minimaxipm._model.problem import Point, Problem
 
 
@@ -26,12 +28,12 @@ class ExactHessian:
 
 
 def hessian_model(problem: Problem, name: str) -> HessianModel:
-    if name == "exact":
-        return ExactHessian(problem)
     if problem.norms:
         from minimaxipm._engines.hessians.norms import NormHessian
 
         return NormHessian(problem, lambda smooth: hessian_model(smooth, name))
+    if name == "exact":
+        return ExactHessian(problem)
     if name == "differences":
         from minimaxipm._engines.hessians.differences import DifferenceHessian
 
@@ -43,3 +45,15 @@ def hessian_model(problem: Problem, name: str) -> HessianModel:
     from minimaxipm._engines.hessians.bfgs import BfgsHessian
 
     return BfgsHessian(problem)
+
+
+def solver_for(
+    problem: Problem, hessian: Pattern, factorization: str, note: Callable[[str], None]
+) -> KktSolver:
+    """One that takes the matrices of the problem's Hessian models."""
+    if problem.norms:
+        from minimaxipm._engines.hessians.norms import NormSolver
+
+        return NormSolver(problem, hessian, factorization, note)
+    jacobian = problem.jacobian_pattern
+    return KktSolver(hessian, jacobian, problem.inequality_count, factorization, note)

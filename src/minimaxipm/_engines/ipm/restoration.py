@@ -103,7 +103,10 @@ def violation_problem(problem: Problem, *, summed: bool) -> Problem:
     Its variables are those of `problem`, then its own levels.
     """
     rows = np.arange(problem.levels.function_count, problem.m)
-    count, n = len(rows), problem.n
+    count, n, owners = len(rows), problem.n, np.arange(len(rows))
+    if problem.norms:  # the two rows of a norm stay one cone, under one level
+        owners = np.unique(problem.norms.first_rows()[rows], return_inverse=True)[1]
+        rows, owners = rows[np.argsort(owners, kind="stable")], np.sort(owners)
     # Each row comes twice: as it is, then as 0 or, for an equality, negated.
     factors = np.ones((count, 2))
     factors[:, 1] = np.where(rows < problem.inequality_count, 0.0, -1.0)
@@ -116,26 +119,29 @@ def violation_problem(problem: Problem, *, summed: bool) -> Problem:
         np.ones(n),
         np.zeros(n),
     )
-    level_count = count if summed else 1
-    of_function = np.arange(2 * count) // 2 % level_count
+    of_function = np.repeat(owners if summed else 0 * owners, 2)
+    level_count = int(of_function.max(initial=0)) + 1
     levels = Levels(n + np.arange(level_count), of_function, np.ones(level_count))
     free = np.full(level_count, np.inf)
     bounds = Bounds(np.append(problem.bounds.lower, -free), np.append(problem.bounds.upper, free))
-    evaluator = _UnderLevels(SelectedEvaluator(problem.evaluator, selection), levels)
+    if problem.norms:
+        evaluator = problem.norms.selected(selection, lambda source: _UnderLevels(source, levels))
+    else:
+        evaluator = _UnderLevels(SelectedEvaluator(problem.evaluator, selection), levels)
     return Problem(evaluator, bounds, 2 * count, levels)
 
 
 class _UnderLevels:
-    """Subtracts its level from each constraint, and adds all levels to the objective."""
+    """Subtracts its level from each of the first rows, and adds all levels to the last."""
 
     def __init__(self, source: Evaluator, levels: Levels) -> None:
         self._source, self._levels = source, levels
         pattern, m = source.jacobian_pattern, levels.function_count
-        self._n = pattern.shape[1]
+        height, self._n = pattern.shape
         width = self._n + levels.count
         self.jacobian_pattern, self._places = Pattern.merged(
-            (m + 1, width),
-            np.concatenate([pattern.rows, np.arange(m), np.full(levels.count, m)]),
+            (height, width),
+            np.concatenate([pattern.rows, np.arange(m), np.full(levels.count, height - 1)]),
             np.concatenate(
                 [pattern.columns, levels.variables[levels.of_function], levels.variables]
             ),
@@ -148,9 +154,10 @@ class _UnderLevels:
         return None if pattern is None else Pattern((width, width), pattern.rows, pattern.columns)
 
     def values(self, x: Vector) -> Vector:
-        heights = x[self._n :]
-        terms = np.append(-heights[self._levels.of_function], heights.sum())
-        return self._source.values(x[: self._n]) + terms
+        heights, values = x[self._n :], self._source.values(x[: self._n]).copy()
+        values[: self._levels.function_count] -= heights[self._levels.of_function]
+        values[-1] += heights.sum()
+        return values
 
     def jacobian(self, x: Vector) -> Vector:
         entries = np.empty(self.jacobian_pattern.size)
