@@ -5,7 +5,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from minimaxipm._api.attempts import lifted_or_as_written, with_advice_on_norms
+from minimaxipm._api.attempts import (
+    lifted_or_as_written,
+    norms_can_wait,
+    roots_or_cones,
+    with_advice_on_norms,
+)
 from minimaxipm._base.arrays import Indices, Vector
 from minimaxipm._base.names import LazyNames
 from minimaxipm._evaluators.choice import evaluator_for
@@ -46,14 +51,16 @@ class NlTask:
         names: Names,
         derivatives: str,
         *,
-        norms: bool = True,
+        norms: bool | None = None,
         definitions: bool = True,
     ) -> None:
-        """The keywords are those of `lift`."""
+        """The keywords are those of `lift`. With None, norms are lifted unless they can wait."""
         self.bounds = lower, upper = Bounds(model.lower, model.upper).without_huge()
         row_lower, row_upper = Bounds(model.row_lower, model.row_upper).without_huge()
         model = model._replace(lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
         self._model, self._names, self._derivatives = model, names, derivatives
+        self._norms_wait = norms is None and norms_can_wait(model)
+        norms = not self._norms_wait if norms is None else norms
         self._lifting = lifting = lift(model, norms=norms, definitions=definitions)
         # Levels are found while the norms are whole, so that none is a variable under a norm.
         lifted, epigraph = with_levels(lifting.model)
@@ -79,6 +86,17 @@ class NlTask:
 
     def solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
         """`start` has the model's variables, and multipliers for its own or the lifted rows."""
+        if not self._norms_wait:
+            return self._attempts(start, options, monitor)
+        return roots_or_cones(
+            self._attempts,
+            lambda *arguments: self._with_cones.solve(*arguments),
+            start,
+            options,
+            monitor,
+        )
+
+    def _attempts(self, start: Start, options: Options, monitor: Monitor) -> Result:
         has_norms, definitions = bool(self._smooth.norms), self._lifting.definitions
         if has_norms and options.engine != "ipm":
             return with_advice_on_norms(self._with_roots.solve(start, options, monitor), options)
@@ -92,6 +110,10 @@ class NlTask:
             monitor,
             is_exact=not definitions or definitions.is_exact,
         )
+
+    @cached_property
+    def _with_cones(self) -> "NlTask":
+        return NlTask(self._model, self._names, self._derivatives, norms=True)
 
     @cached_property
     def _with_roots(self) -> "NlTask":

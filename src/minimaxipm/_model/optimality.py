@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Vector, irregular, largest
-from minimaxipm._model.norms import facets_at, facing
+from minimaxipm._model.norms import facets_at, facing, skew
 from minimaxipm._model.problem import Bounds, Point, Problem
 
 # Clients take any code below 200 as solved, so no tolerance is ever looser than these.
@@ -87,7 +87,11 @@ def residuals(point: Point, multipliers: Vector) -> Residuals:
     return Residuals(
         violation(point),
         largest(errors * shares),
-        max(row_error / min(size, scale), gap / (_GAP_ALLOWANCE * size)),
+        max(
+            row_error / min(size, scale),
+            gap / (_GAP_ALLOWANCE * size),
+            skew(point, multipliers) / size,
+        ),
     )
 
 

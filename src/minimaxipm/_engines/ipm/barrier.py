@@ -15,6 +15,7 @@ import numpy as np
 from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._engines.level_equation import clearances
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
+from minimaxipm._model.norms import skew
 from minimaxipm._model.optimality import LOOSEST_VIOLATION, ROUNDING, allowed_gap_at
 from minimaxipm._model.problem import Point, Problem
 
@@ -136,7 +137,11 @@ class BarrierRule:
         """The factors must be those at `w`."""
         if not len(w.gaps):
             return Aim.at(self._newton, w, self.barrier)
-        self._set_floor(w)
+        allowed = allowed_gap_at(self._newton.problem, w.point, w.multipliers, self._tol)
+        if skew(w.point, w.multipliers) > allowed >= w.gaps @ w.duals:
+            # Only the cones of norms are off centre, and they stay so for as long as μ falls.
+            return Aim.at(self._newton, w, self.barrier._replace(mu=w.mean_complementarity))
+        self._set_floor(w, allowed)
         dual, primal, products = self._newton.dual_residual(w), w.primal_residual, w.gaps * w.duals
         # Large multipliers excuse large residuals (Wächter and Biegler, equation (5)).
         scale = max(1.0, float(np.abs(np.append(w.duals, w.equality_duals)).mean()) / 100)
@@ -192,9 +197,8 @@ class BarrierRule:
         is_flat = self._decrement <= _SMALL_DECREMENT * mu * len(w.gaps) ** 0.5
         return (largest(w.primal_residual) if is_flat else error) <= _SOLVED * mu
 
-    def _set_floor(self, w: PrimalDual) -> None:
+    def _set_floor(self, w: PrimalDual, allowed: float) -> None:
         """What the gap needs. If that is reached and the solve goes on, more was needed."""
-        allowed = allowed_gap_at(self._newton.problem, w.point, w.multipliers, self._tol)
         if w.mean_complementarity <= 2 * self._least_mu:
             self._share = max(0.1 * self._share, 1e-6)
         self._least_mu = self._share * min(self._tol, allowed / len(w.gaps))
