@@ -81,7 +81,7 @@ class Yardstick:
         gradient = sample.lagrangian_gradient(y)
         pulls = y.weights @ np.abs(sample.jacobian[y.rows]) + prices @ np.abs(sample.normals)
         size, first_size = abs(sample.objective), abs(self._first.objective)
-        terms = self._terms(sample, y, pulls, bend)
+        terms = self._terms(sample, y, bend)
         allowed, rounding = allowed_gap(size, terms, first_size, self.tol), ROUNDING * terms
 
         variation, left = float(pulls @ units), _unbalanced(sample, gradient, units)
@@ -108,14 +108,18 @@ class Yardstick:
             is_flat=is_flat,
         )
 
-    def _terms(self, sample: Sample, y: Multipliers, pulls: Vector, bend: float) -> float:
+    def _terms(self, sample: Sample, y: Multipliers, bend: float) -> float:
         """The size of what is summed to make the objective, were it in double precision."""
-        problem = sample.problem
-        constants = (
-            y.weights @ np.abs(sample.values[y.rows])
-            + np.abs(y.prices * problem.sides.bounds).sum()
+        problem, sizes = sample.problem, np.abs(sample.x)
+        own = float(
+            y.weights @ (np.abs(sample.jacobian[y.rows]) @ sizes + np.abs(sample.values[y.rows]))
         )
-        terms = float(pulls @ np.abs(sample.x) + constants) * problem.precision / _EPSILON
+        of_rows = float(
+            np.abs(y.prices) @ (np.abs(sample.normals) @ sizes + np.abs(problem.sides.bounds))
+        )
+        # Huge multipliers that cancel, on rows that say the same, must excuse nothing.
+        most = max(_DWARFING * own, LOOSEST_RESIDUAL * abs(sample.objective) / ROUNDING)
+        terms = (own + min(of_rows, most)) * problem.precision / _EPSILON
         # Measured noise counts as far as rounding in terms of the problem's size can explain it.
         return max(terms, min(self.noise / ROUNDING, 1e2 * (terms + bend + self.first_variation)))
 

@@ -74,8 +74,12 @@ def _by_either_path(
     other = solve_general(
         functions, Start(x if outcome.has_run_off else result.x), settings, monitor
     )
+    result = replace(result, nit=other.nit, history=other.history, counts=other.counts)
     if outcome.status is Status.NEARLY_OPTIMAL and not other.success:
-        return replace(result, nit=other.nit, history=other.history, counts=other.counts)
+        return result
+    is_lower = outcome.outlook.is_feasible and not other.fun <= result.fun
+    if is_lower and other.status.code >= Status.ITERATION_LIMIT.code:
+        return replace(result, status=other.status, reason=other.reason)
     return replace(other, options=result.options)
 
 

@@ -41,7 +41,9 @@ class Search:
         fall = plan.fall + float(self._penalties @ (here.violations - plan.violations))
         merit = self.merit(here)
         # Near a minimum the step is known better than its gain, which rounding hides.
-        slack = rounding + (2 * plan.error if fall < 2 * plan.error else 0.0)
+        slack = rounding + (
+            min(2 * plan.error, forecast.outlook.allowed) if fall < 2 * plan.error else 0.0
+        )
         length = 1.0
         for _ in range(_MOST_TRIALS):
             trial = self.bent(forecast, length * plan.step, merit - _GOOD * length * fall + slack)

@@ -175,17 +175,16 @@ class Slopes:
                 break
             self.precision *= roughness
             self._steps = np.minimum(steps * roughness ** (1 / 3), _LONGEST * self.sizes(x))
-        rises = rises + ~is_kinked * np.nan_to_num(rises - far_rises / 2) / 3
+        corrections = (rises - far_rises / 2) / 3
+        is_smooth = np.abs(corrections) < 1e-4 * np.abs(rises).max(axis=0)
+        rises = np.where(is_smooth & ~is_kinked, rises + corrections, rises)
         jacobian = self._whole(rises / steps[self._movable, None])
         return self._sharpened(x, here, jacobian, steps, noise)
 
     def _sharpened(
         self, x: Vector, here: Vector, jacobian: Matrix, steps: Vector, noise: Vector
     ) -> Matrix:
-        """Where columns nearly cancel, what is left of them is differenced directly.
-
-        If even a long step shows nothing there, they cancel exactly.
-        """
+        """Where columns nearly cancel, what is left of them is differenced directly."""
         lower, upper = self._bounds
         free = np.flatnonzero(np.minimum(x - lower, upper - x) > 1e2 * steps)
         if not 1 < len(free) < len(here) or not (np.isfinite(jacobian).all() and noise.all()):
@@ -194,29 +193,41 @@ class Slopes:
         if np.iscomplexobj(scaled):
             scaled = np.vstack([scaled.real, scaled.imag])
         strengths, axes = singular_axes(scaled)
+        room = np.minimum(np.minimum(x - lower, upper - x) / 2, 0.1 * self.sizes(x))[free]
         for axis in axes.T[strengths < _WEAK]:
             direction = np.zeros(len(x))
             direction[free] = axis * steps[free]
-            room = np.minimum(np.minimum(x - lower, upper - x) / 2, 0.1 * self.sizes(x))
-            length = float((room / np.abs(direction))[free].min())
-            slope, least = jacobian @ direction, 1.0
-            while length > 2:
-                (rise,), _ = self._parabolas(x, here, length * direction[None])
-                (wide,), _ = self._parabolas(x, here, 2 * length * direction[None])
-                error = (1 + np.mean(np.abs(rise - wide / 2) / noise)) / length
-                if error < least:
-                    slope, least = (rise + (rise - wide / 2) / 3) / length, error
-                elif least < 1:
-                    break
-                if (
-                    error * length < _STRAIGHT
-                ):  # only rounding is left, which a shorter step worsens
-                    break
-                length /= 8
-            if np.mean(np.abs(slope) / noise) < 3 * least:
-                slope = np.zeros_like(slope)
-            jacobian[:, free] += np.outer(slope - jacobian @ direction, axis / steps[free])
+            rough = jacobian @ direction
+            longest = float((room / np.abs(direction[free])).min())
+            slope = self._faint_slope(x, here, direction, longest, rough, noise)
+            jacobian[:, free] += np.outer(slope - rough, axis / steps[free])
         return jacobian
+
+    def _faint_slope(
+        self,
+        x: Vector,
+        here: Vector,
+        direction: Vector,
+        length: float,
+        rough: Vector,
+        noise: Vector,
+    ) -> Vector:
+        """Over the longest step that is straight enough. If that shows nothing, it is exactly 0."""
+        slope, least = rough, 1.0  # errors are in units of the noise
+        while length > 2:
+            (rise, wide), _ = self._parabolas(x, here, np.outer([length, 2 * length], direction))
+            error = (1 + np.mean(np.abs(rise - wide / 2) / noise)) / length
+            if error < least:
+                slope, least = (rise + (rise - wide / 2) / 3) / length, error
+            elif least < 1:
+                break
+            if error * length < _STRAIGHT:  # only rounding is left, which a shorter step worsens
+                break
+            length /= 8
+        if np.mean(np.abs(slope) / noise) < 3 * least:
+            return np.zeros_like(slope)
+        # A row that disagrees with its short step by more than that step's error has a kink.
+        return np.where(np.abs(slope - rough) < _STRAIGHT * noise, slope, rough)
 
     def _noise(self, x: Vector, here: Vector, slopes: Matrix, steps: Vector) -> Vector:
         """The rounding in each value. At x = 0 the step stands in for the variable's size."""
