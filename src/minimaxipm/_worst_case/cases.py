@@ -70,6 +70,7 @@ class Family(NamedTuple):
     columns: Indices  # the entries of x that can matter
     signs: Vector  # the user's own function is this times ours, plus the offset
     offsets: Vector
+    precision: float = float(np.finfo(float).eps)
 
     @property
     def size(self) -> int:

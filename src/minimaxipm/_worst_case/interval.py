@@ -7,7 +7,7 @@ import numpy as np
 
 from minimaxipm._base.arrays import Indices, Matrix, Vector
 from minimaxipm._worst_case.cases import Cases, Peaks
-from minimaxipm._worst_case.terrain import EPSILON, Terrain
+from minimaxipm._worst_case.terrain import Terrain
 
 _SIDE = np.linspace(0.0, 1.0, 17)[1:]  # each call narrows a bracket sixteen times
 _AROUND = np.arange(-1, 2)
@@ -67,7 +67,9 @@ def _narrowed(
         around = np.clip(best[:, None] + _AROUND, 0, 2 * centre)
         brackets[left], values = grid[rows, around], values[rows, around]
         heights[left] = values[:, 1]
-        is_level = np.ptp(values, axis=1) <= noise[left] + EPSILON * abs(values[:, 1])
+        is_level = np.ptp(values, axis=1) <= noise[left] + terrain.family.precision * abs(
+            values[:, 1]
+        )
         is_tight = np.ptp(brackets[left], axis=1) <= 2 * np.spacing(abs(brackets[left, 1]))
         left = left[~(is_level | is_tight)]
     return brackets[:, 1], heights

@@ -25,7 +25,7 @@ def with_worst_cases(
     seen = Peaks.joined([*view.peaks, Peaks(held, family.heights_in(x, held), np.zeros(0))])
     top = float(np.maximum(view.top, seen.heights.max()))
     cases, weights = _weighted(demand, view)
-    is_unseen = not (view.excess <= 1 and top <= view.top + view.allowed)
+    is_unseen = not (len(weights) and view.excess <= 1 and top <= view.top + view.allowed)
     if is_unseen and (family.is_objective or not top <= 0):  # as after a limit
         worst = seen.cases.only(np.argmax(seen.heights, keepdims=True))
         cases, weights = (

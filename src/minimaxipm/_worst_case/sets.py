@@ -67,8 +67,8 @@ class Scenarios:
             kind = np.dtype(self.rows.dtype).kind
         except (TypeError, ValueError):
             kind = "O"
-        if kind not in "biufc" or not self.rows.shape:
-            raise InputError(f"Scenarios must be an array of numbers, not {rows!r:.60}")
+        if kind not in "biufc" or not self.rows.shape or hasattr(rows, "tocoo"):
+            raise InputError(f"Scenarios must be a dense array of numbers, not {rows!r:.60}")
         if 0 in self.rows.shape:
             raise InputError(f"Scenarios is empty: its rows have the shape {self.rows.shape}")
 

@@ -14,7 +14,6 @@ from minimaxipm._worst_case.region import Region
 
 Stack = NDArray[np.float64]  # a matrix for each point
 
-EPSILON = float(np.finfo(float).eps)
 _MOST_UNDEFINED = 16
 # As shares of the box: so close that only rounding shows in a fourth difference, and far enough
 # from the point that a kink there does not.
@@ -98,7 +97,8 @@ class Terrain(NamedTuple):
         heights = self.unchecked(cases.functions, cases.points[:, None] + inward * offsets)
         # A fourth difference makes independent errors about eight times as large.
         scatter = abs(np.diff(heights, 4)).mean(axis=1) / 3
-        return np.nan_to_num(np.maximum(scatter, EPSILON * abs(heights[:, 0])), posinf=0.0)
+        last_digit = self.family.precision * abs(heights[:, 0])
+        return np.nan_to_num(np.maximum(scatter, last_digit), posinf=0.0)
 
     def shape(self, cases: Cases, steps: Matrix) -> Shape:
         """By differences with these steps, which are shares of the box."""

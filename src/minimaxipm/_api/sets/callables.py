@@ -127,6 +127,7 @@ def _part(
         columns=np.arange(len(x)),
         signs=np.ones(many.size),
         offsets=np.zeros(many.size),
+        precision=float(np.finfo(many.dtype).eps),
     )
     return _Part(place, many, family, ready)
 
@@ -238,7 +239,8 @@ class _OnCases:
         values: NDArray[Any] = self._many.values(x, self._points_at(x))[self._picks]
         if motion := self._hand.motion:
             values[-len(self._phases) :] += self._phases * motion.bend(x)
-        return values
+        # Differences choose their steps by the type. A complex step must pass.
+        return values if np.iscomplexobj(x) else values.astype(self._many.dtype, copy=False)
 
     def _jacobian(self, x: Vector) -> NDArray[Any]:
         jacobian: NDArray[Any] = self._many.jacobian(x, self._points_at(x))[self._picks]

@@ -18,6 +18,7 @@ from minimaxipm._worst_case.sets import Box
 
 # A count of points that no other axis is likely to have, so that a mistaken one shows.
 TRIAL_POINTS = 23
+_MOST_CROSSTALK = 1e-3  # an integrator that takes all points at once has some
 
 
 def as_y(points: Points, shape: tuple[int, ...]) -> NDArray[Any]:
@@ -43,7 +44,7 @@ class Vectorised:
         other = self.values(x, trial[np.minimum(np.arange(len(trial)), half)])[:, :half]
         first = first.reshape(self.size, -1)[:, :half]
         size = np.max(abs(first), where=np.isfinite(first), initial=0.0)
-        if (abs(other - first) > 1e-6 * size).any():
+        if (abs(other - first) > _MOST_CROSSTALK * size).any():
             raise self._fault(
                 "its value at one point changes with the others: is an axis missing from a sum, "
                 "a norm or a maximum, or is it random?"
@@ -91,7 +92,10 @@ class Vectorised:
             if isinstance(error, InputError) or not self._takes_one(x, trial[0]):
                 raise
             raise self._fault(f"it takes one point only, and raised {error!r:.200}") from error
-        values = self._numbers(answer, self._name)
+        values, given = self._numbers(answer, self._name), np.asarray(answer).dtype
+        self.dtype = (
+            given if given.kind in "fc" and given.itemsize < values.itemsize else values.dtype
+        )
         if values.shape[-1:] != (len(trial),):
             raise self._fault(f"it returned the shape {values.shape}")
         return values
