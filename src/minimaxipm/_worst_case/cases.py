@@ -184,22 +184,15 @@ class InHand(NamedTuple):
     def at(self, x: Vector) -> Cases:
         return Cases.joined([self.fixed, self.motion.at(x)]) if self.motion else self.fixed
 
-    def glide(self, x: Vector) -> float:
-        """The square of the longest way that a case means to glide, as a share of the set."""
-        if not self.motion:
-            return 0.0
-        return float(self.motion._replace(bends=self._speeds(self.motion)).bend(x).max())
-
-    def damped(self, damping: float) -> InHand:
-        """With bends of this many times the squares of the ways."""
-        if not (self.motion and damping):
-            return self
-        bends = self.motion.bends + np.sqrt(damping) * self._speeds(self.motion)
-        return self._replace(motion=self.motion._replace(bends=bends))
-
-    def _speeds(self, motion: Motion) -> NDArray[np.float64]:
+    @property
+    def speeds(self) -> Vector:
+        """For each entry of x, the fastest that it makes a case glide, in sizes of the set."""
+        assert self.motion
         extent = np.maximum(np.ptp(self.fixed.points, axis=0), np.finfo(float).tiny)
-        return np.asarray((motion.reach / extent)[..., None] * motion.rates)
+        speeds = np.zeros(len(self.motion.anchor))
+        rates = (self.motion.reach / extent)[..., None] * self.motion.rates
+        speeds[self.motion.columns] = abs(rates).max(axis=(0, 1))
+        return speeds
 
     def shadows(self, x: Vector) -> Mask:
         """The fixed cases that are beside a moving one at x."""

@@ -41,7 +41,7 @@ class Finding:
     violation: float  # 0 if within the tolerance
     excess: float  # of the worst case over those in hand, in tolerances: at most 1 at an answer
     is_final: bool = True  # False if a closer look could find more
-    is_astray: bool = False  # so bad that the next solve should start where the last one did
+    is_astray: bool = False  # undefined here, so the next solve starts where the last one did
 
 
 _Found = TypeVar("_Found", bound=Finding)

@@ -12,11 +12,13 @@ A peak that is a kink, as of -|y - x|, has no such formula, and there it is a ma
 of speed. Fixed cases make a saw of false minima, so its motion is found by climbing it again.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Vector, uneven
 from minimaxipm._model.problem import Bounds
-from minimaxipm._worst_case.cases import Cases, Motion
+from minimaxipm._worst_case.cases import Cases, InHand, Motion
 from minimaxipm._worst_case.climb import FIRST_STEP, Climbers, free_curvatures, newton_steps, swarm
 from minimaxipm._worst_case.terrain import Shape, Stack, Terrain, better_steps
 
@@ -25,6 +27,7 @@ _MOST_TRIES = 4
 # Of the relief. A peak that is flatter than this could go anywhere, and is left to exchange.
 _LEAST_CURVATURE = 1e-4
 _NEARBY, _LEAST_ROOM = 1e-4, 1e-9  # of the box
+_SHORT_LEASH = 1e-3
 _INSET = 1 - 1e-6  # rounding must not take a gliding case out of the box
 
 
@@ -141,3 +144,35 @@ def _motion(terrain: Terrain, peaks: Cases, halves: Stack, velocities: Stack) ->
         shares = np.where(room > _LEAST_ROOM * region.width, room / region.width, np.inf)
         reach[:, region.free], rates[:, region.free] = room, velocities / shares[..., None]
     return Motion(terrain.x, columns, cases, reach, rates, bends)
+
+
+class Leash:
+    """A trust region for gliding. Far from its anchor a case slips off a narrow peak, and the
+    solve would exploit that. Only the variables that move a peak are held."""
+
+    def __init__(self) -> None:
+        self._length = np.inf  # in sizes of the set
+        self._start = self._speeds = np.zeros(1)
+
+    def bounds(self, hands: Sequence[InHand], x: Vector, own: Bounds) -> Bounds:
+        """For a solve from x."""
+        speeds = [hand.speeds for hand in hands if hand.motion]
+        self._start, self._speeds = x, np.max([np.zeros(len(x)), *speeds], axis=0)
+        reach = self._length / self._speeds
+        return Bounds(np.maximum(own.lower, x - reach), np.minimum(own.upper, x + reach))
+
+    def is_taut(self, x: Vector) -> bool:
+        return self._way_to(x) > 0.9 * self._length
+
+    def adjust(self, x: Vector, *, has_slipped: bool) -> None:
+        if has_slipped and self._way_to(x):
+            self._length = max(self._way_to(x) / 4, _LEAST_ROOM)
+        elif self.is_taut(x):
+            self._length *= 3
+
+    def shorten(self) -> None:
+        """For a round that must show whether x is a local minimum."""
+        self._length = min(self._length, _SHORT_LEASH)
+
+    def _way_to(self, x: Vector) -> float:
+        return float(np.max(self._speeds * abs(x - self._start)))

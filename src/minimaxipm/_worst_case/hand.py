@@ -15,14 +15,16 @@ from minimaxipm._solve.monitor import Monitor
 from minimaxipm._status import Status
 from minimaxipm._worst_case.cases import Cases, InHand, Motion
 from minimaxipm._worst_case.exchange import Finding
+from minimaxipm._worst_case.follow import Leash
 from minimaxipm._worst_case.outcome import case_name, with_worst_cases
 from minimaxipm._worst_case.view import Answer, Demand, View, first_view
 
 # What a round divides the excess by. Below the first it is bisecting, and the peaks must be
 # followed. Above the second it is worth another, even within the tolerance.
 _FAST, _STEADY = 30.0, 3.0
-_SLIP, _DAMPING_FACTOR = 1e-2, 5.0
-_ASTRAY = 100.0
+_POLISHING, _IN_DOUBT = 2.0, 1e3  # stand for the excess, to keep the rounds going
+_NEAR = 10.0  # tolerances
+_FINER, _FINEST = 1e-3, 1e-10
 _MOST_UNDEFINED_ROUNDS = 8
 _LOST = (
     "A worst case lies on a kink that moves with x, in a set that constraints cut, so this point "
@@ -37,7 +39,7 @@ class Finite(Protocol):
     maximise: bool
 
     def solve(
-        self, hands: Sequence[InHand], x: Vector, options: Options, monitor: Monitor
+        self, hands: Sequence[InHand], x: Vector, bounds: Bounds, options: Options, monitor: Monitor
     ) -> tuple[Result, list[Vector]]:
         """The result in the user's own rows, and for each family the weights of its cases."""
 
@@ -66,7 +68,7 @@ class Hand:
         self._follows = False
         self._lowest = self._lowest_end = np.inf  # the objective: ever, and where a round could end
         self._set_aside: list[list[Cases]] = [[] for _ in demands]
-        self._dampings = np.zeros(len(demands))
+        self._leash = Leash()
         self._undefined, self._undefined_rounds = "", 0
 
     @property
@@ -97,15 +99,16 @@ class Hand:
         drops_shadows = any(view.is_shadowed for view in views) and (
             height < (self._lowest_end if is_within else self._lowest)
         )
-        is_in_doubt = is_polishing or drops_shadows or self._dampings.any()
+        is_in_doubt = drops_shadows or self._leash.is_taut(x)
+        excess = max(excess, _IN_DOUBT * is_in_doubt, _POLISHING * bool(is_polishing))
         return _Finding(
             x=x,
             finite=finite,
             fun=fun,
             violation=violation,
-            excess=max(excess, 2.0) if is_in_doubt else excess,
+            excess=excess,
             is_final=is_final,
-            is_astray=self._is_astray(views),
+            is_astray=any(view.undefined is not None for view in views),
             base=base,
             views=views,
             drops_shadows=drops_shadows,
@@ -116,17 +119,17 @@ class Hand:
         is_sound = bool(finite and finite.status is not Status.UNBOUNDED and not finding.is_astray)
         if is_sound and self._last:
             self._follows |= _FAST * _fine(finding.views) > _fine(self._last.views)
-            self._damp(finding, self._last)
+            self._leash.adjust(x, has_slipped=self._has_slipped(finding, self._last))
         if is_sound or finite is None:
             self._last, self._lowest = finding, min(self._lowest, self._sense * finding.fun)
         if finding.drops_shadows and all(view.excess <= 1 for view in finding.views):
             self._lowest_end = self._sense * finding.fun
+            self._leash.shorten()
         hands, self._undefined = [], ""
         for place, (demand, view) in enumerate(zip(self._demands, finding.views, strict=True)):
             kept = self._kept(place, finding) if finite else _spread(demand, view, x)
             if view.undefined is None:
-                hand = _extended(kept, demand, view, x, self._follows and is_sound)
-                hands.append(hand.damped(self._dampings[place]))
+                hands.append(_extended(kept, demand, view, x, self._follows and is_sound))
             else:
                 self._undefined = case_name(demand.family, *(each[0] for each in view.undefined))
                 hands.append(InHand(Cases.joined([kept, view.undefined]).distinct()))
@@ -136,9 +139,8 @@ class Hand:
     def solve(self, x: Vector) -> Result:
         if self._undefined_rounds <= _MOST_UNDEFINED_ROUNDS:
             result = self._solve(x)
-            # A problem with bends is no relaxation, so it proves nothing by being infeasible.
-            is_bent = any(hand.motion and hand.motion.bends.any() for hand in self._hands)
-            if is_bent and result.status is Status.INFEASIBLE:
+            # With bends or a leash it is no relaxation, and proves nothing by being infeasible.
+            if result.status is Status.INFEASIBLE and any(hand.motion for hand in self._hands):
                 self._hands = [hand.frozen() for hand in self._hands]
                 result = self._solve(x)
             is_solved = result.status.code < Status.INFEASIBLE.code
@@ -157,14 +159,23 @@ class Hand:
         result = finding.base
         for demand, view, hand in zip(self._demands, finding.views, self._hands, strict=True):
             result = with_worst_cases(result, demand, view, hand, self._sense, self._options)
-        return result
+        return replace(result, options=vars(self._options).copy())
 
     def _solve(self, x: Vector) -> Result:
         options = self._options
         if self._weights:
             options = replace(options, warm_start=True, check_derivatives=False)
+        # A solve that starts within the tolerance would take no step, and leave all of it as error.
+        is_near = self._last and max(view.excess for view in self._last.views) <= _NEAR
+        finer = replace(options, tol=max(_FINER * options.tol, min(options.tol, _FINEST)))
+        bounds = self._leash.bounds(self._hands, x, self._finite.bounds)
         with self._monitor.quietly():
-            result, self._weights = self._finite.solve(self._hands, x, options, self._monitor)
+            for settings in (finer, options) if is_near else (options,):
+                result, self._weights = self._finite.solve(
+                    self._hands, x, bounds, settings, self._monitor
+                )
+                if result.success or self._monitor.limit:
+                    break
         return result
 
     def _kept(self, place: int, finding: _Finding) -> Cases:
@@ -173,30 +184,12 @@ class Hand:
         self._set_aside[place] = [cases] if finding.drops_shadows else []
         return hand.fixed.only(~hand.shadows(finding.x)) if finding.drops_shadows else cases
 
-    def _damp(self, finding: _Finding, last: _Finding) -> None:
-        """A gliding case slips off a narrow peak if x goes far, and the solve exploits that.
-
-        After a round that gained nothing, gliding costs as much as it was then seen to miss.
-        """
-        for place, (hand, view, before) in enumerate(
-            zip(self._hands, finding.views, last.views, strict=True)
-        ):
-            miss, damping = view.top - view.level, self._dampings[place]
-            if view.excess <= 1 or not (glide := hand.glide(finding.x)):
-                damping = 0.0
-            elif miss > max(before.top - before.level, _SLIP * view.depth):
-                damping = max(_DAMPING_FACTOR * damping, miss / glide)
-            else:
-                damping /= _DAMPING_FACTOR
-            self._dampings[place] = damping
-
-    def _is_astray(self, views: Sequence[View]) -> bool:
-        """Whether the solve has exploited a gap between its cases, as by putting a pole there."""
-        lasts = self._last.views if self._last else views
-        for (family, _), view, last in zip(self._demands, views, lasts, strict=True):
-            room = last.top - view.level if family.is_objective else view.depth
-            is_far = view.top - view.level > _ASTRAY * max(room, _ASTRAY * view.allowed)
-            if is_far or view.undefined is not None:
+    def _has_slipped(self, finding: _Finding, last: _Finding) -> bool:
+        """Whether gliding cases lost their peaks by as much as the solve seemed to gain."""
+        gain = abs(last.fun - finding.base.fun)
+        for (family, _), view, before in zip(self._demands, finding.views, last.views, strict=True):
+            own_gain = gain / view.weights.sum() + max(0.0, before.top) * (not family.is_objective)
+            if view.slip > max(0.5 * np.fmin(own_gain, view.depth), _NEAR * view.allowed):
                 return True
         return False
 

@@ -11,7 +11,15 @@ from minimaxipm._model.optimality import LOOSEST_RESIDUAL, LOOSEST_VIOLATION, RO
 from minimaxipm._model.problem import Bounds
 from minimaxipm._options import Options
 from minimaxipm._result import Result
-from minimaxipm._worst_case.cases import Cases, Family, InHand, Lookout, Peaks, Undefined
+from minimaxipm._worst_case.cases import (
+    Cases,
+    Family,
+    InHand,
+    Lookout,
+    Peaks,
+    Undefined,
+    separations,
+)
 
 _POLISH = 1e-4  # of the tolerance
 _NEAR = 10.0  # times the excess
@@ -39,6 +47,7 @@ class View(NamedTuple):
     excess: float = np.inf  # in tolerances
     fine_excess: float = np.inf  # in a small share of them, or else in roundings
     is_shadowed: bool = False  # a fixed case beside a moving one has weight
+    slip: float = 0.0  # by how much a gliding case is below its peak, if that peak counts
 
     @property
     def near(self) -> float:
@@ -106,6 +115,7 @@ class Answer(NamedTuple):
             depth=largest(heights),
             excess=excess,
             fine_excess=fine_excess,
+            slip=_slip(hand, held, heights, found, levels),
             is_shadowed=weights[: len(hand.fixed.points)] @ hand.shadows(x)
             > _SLACK * weights.sum(),
         )
@@ -134,6 +144,15 @@ class Answer(NamedTuple):
             nudged = family.heights_in(bounds.clip(x * (1 + ROUNDING * signs)), held.only(highest))
             np.fmax.at(rounding, held.functions[highest], abs(nudged - heights[highest]))
         return np.full(family.size, rounding.max()) if family.is_objective else rounding
+
+
+def _slip(hand: InHand, held: Cases, heights: Vector, found: Peaks, levels: Vector) -> float:
+    if not (hand.motion and len(found.heights)):
+        return 0.0
+    gliding = len(hand.fixed.points) + np.flatnonzero(hand.motion.rates.any(axis=(1, 2)))
+    nearest = separations(held.only(gliding), found.cases, hand.fixed.points).argmin(axis=1)
+    below = np.maximum(heights[gliding], levels[held.functions[gliding]])
+    return float(np.max(found.heights[nearest] - below, initial=0.0))
 
 
 def _of_tight_cases(family: Family, heights: Vector, weights: Vector, allowed: float) -> Vector:

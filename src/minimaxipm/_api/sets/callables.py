@@ -164,7 +164,7 @@ class _Finite:
         self.counts: dict[str, int] = {}
 
     def solve(
-        self, hands: Sequence[InHand], x: Vector, options: Options, monitor: Monitor
+        self, hands: Sequence[InHand], x: Vector, bounds: Bounds, options: Options, monitor: Monitor
     ) -> tuple[Result, list[Vector]]:
         statement = self._statement
         constraints = list(statement.constraints)
@@ -179,7 +179,7 @@ class _Finite:
             else:
                 constraints[part.place] = Constraint(function, _below_zero(len(hand.functions)))
                 own_rows[part.place] = hand.functions
-        task = CallableTask(statement._replace(constraints=constraints))
+        task = CallableTask(statement._replace(bounds=bounds, constraints=constraints))
         result = task.solve(Start(x), options, monitor)
         for kind, count in result.counts.items():
             self.counts[kind] = self.counts.get(kind, 0) + count

@@ -14,6 +14,7 @@ from minimaxipm._base.arrays import Indices, Matrix, Vector
 from minimaxipm._base.sparse import Sparse
 from minimaxipm._evaluators.choice import evaluator_for
 from minimaxipm._evaluators.protocol import Evaluator
+from minimaxipm._model.problem import Bounds
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
@@ -85,10 +86,12 @@ class RowsAtPoints:
         return evaluator_for(many, self._derivatives)[0]
 
 
-def on_cases(split: Split, hands: Sequence[InHand], x: Vector) -> tuple[Model, Indices]:
+def on_cases(
+    split: Split, hands: Sequence[InHand], x: Vector, bounds: Bounds
+) -> tuple[Model, Indices]:
     """The finite model, and for each of its constraints the row that it comes from.
 
-    The rows without y come first, then the cases of each group. The y are fixed where x has them.
+    The rows without y come first, then the cases of each group. `bounds` must fix the y.
     One more variable, the last, is the level of the objective's cases, or else is fixed.
     """
     model, editor, plain = split.model, Editor(split.model.graph), split.plain_rows
@@ -120,8 +123,8 @@ def on_cases(split: Split, hands: Sequence[InHand], x: Vector) -> tuple[Model, I
         graph=editor.edited(),
         roots=np.concatenate(roots),
         linear=linear,
-        lower=np.append(np.where(split.is_y, x, model.lower), -np.inf if has_level else 0.0),
-        upper=np.append(np.where(split.is_y, x, model.upper), np.inf if has_level else 0.0),
+        lower=np.append(bounds.lower, -np.inf if has_level else 0.0),
+        upper=np.append(bounds.upper, np.inf if has_level else 0.0),
         row_lower=np.concatenate(row_lower),
         row_upper=np.concatenate(row_upper),
         start=np.append(x, 0.0),

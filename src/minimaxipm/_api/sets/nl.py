@@ -71,7 +71,7 @@ class UncertainTask:
                 hand = Hand(demands, finite, options, monitor)
                 result = exchange(hand, x, monitor, maximise=finite.maximise)
             else:
-                result = finite.solve([], x, options, monitor)[0]
+                result = finite.solve([], x, self.bounds, options, monitor)[0]
         calls = sum(rows.calls for rows in self._rows) - calls
         counts = finite.counts | {"values": finite.counts.get("values", 0) + calls}
         return self._with_y(replace(result, counts=counts))
@@ -159,10 +159,10 @@ class _Finite:
         self._warnings: tuple[str, ...] = ()
 
     def solve(
-        self, hands: Sequence[InHand], x: Vector, options: Options, monitor: Monitor
+        self, hands: Sequence[InHand], x: Vector, bounds: Bounds, options: Options, monitor: Monitor
     ) -> tuple[Result, list[Vector]]:
         names, n, m = self._names, len(x), self._split.model.constraint_count
-        model, origin = on_cases(self._split, hands, x)
+        model, origin = on_cases(self._split, hands, x, bounds)
         ends = len(self._split.plain_rows) + np.cumsum([0, *(len(h.functions) for h in hands)])
 
         def name(row: int) -> str:

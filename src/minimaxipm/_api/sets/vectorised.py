@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from math import prod
+from math import ceil, log, prod
 from typing import Any
 
 import numpy as np
@@ -52,12 +52,24 @@ class Vectorised:
 
     def values(self, x: Vector, points: Points) -> NDArray[Any]:
         """A row for each function."""
-        answer = self._call(x, as_y(points, self._y_shape))
-        values = self._numbers(answer, self._name)
-        if values.shape != (*self.shape, len(points)):
-            expected = (*self.shape, len(points))
-            raise self._fault(f"it returned the shape {values.shape} and not {expected}")
-        return values.reshape(self.size, len(points))
+        padded = self._padded(points)
+        values = self._numbers(self._call(x, as_y(padded, self._y_shape)), self._name)
+        if values.shape != (expected := (*self.shape, len(padded))):
+            raise self._fault(f"it returned the shape {values.shape}, not {expected}", len(padded))
+        if np.iscomplexobj(values) and not (self.is_complex or np.iscomplexobj(x)):
+            if values.imag.any():
+                raise InputError(
+                    f"{self._name} must return real values as at the start, or always complex ones"
+                )
+            values = values.real
+        return values.reshape(self.size, len(padded))[:, : len(points)]
+
+    def _padded(self, points: Points) -> Points:
+        """JAX compiles anew for each shape, so it is shown only a few."""
+        if not self._is_compiled:
+            return points
+        size = 8 ** max(2, ceil(log(len(points), 8)))
+        return np.resize(points, (size, points.shape[1]))
 
     def jacobian(self, x: Vector, points: Points) -> NDArray[Any]:
         """By function, point and entry of x."""
@@ -93,6 +105,7 @@ class Vectorised:
                 raise
             raise self._fault(f"it takes one point only, and raised {error!r:.200}") from error
         values, given = self._numbers(answer, self._name), np.asarray(answer).dtype
+        self._is_compiled = type(answer).__module__.startswith("jax")
         self.dtype = (
             given if given.kind in "fc" and given.itemsize < values.itemsize else values.dtype
         )
@@ -116,11 +129,11 @@ class Vectorised:
             return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
         return number_array(answer, f"{name} must return")
 
-    def _fault(self, what: str) -> InputError:
+    def _fault(self, what: str, k: int = TRIAL_POINTS) -> InputError:
         shape = ", ".join([*map(str, self._y_shape), "k"]) + "," * (not self._y_shape)
         return InputError(
             f"{self._name} must be vectorised: given k points as y of shape ({shape}), it must "
-            f"return the shape (k,), or (m, k) for m functions. With k = {TRIAL_POINTS}, {what}"
+            f"return the shape (k,), or (m, k) for m functions. With k = {k}, {what}"
         )
 
 
