@@ -129,8 +129,8 @@ class Motion(NamedTuple):
     """How some cases follow their peaks as x leaves `anchor`. Arrays run over cases, y, then x.
 
     With d = (x - anchor)[columns], a case glides by reach·tanh(rates·d), which keeps it in the box.
-    Where constraints cut the box there is no such path: the case stays, and its height is raised by
-    the bend ‖bends·d‖².
+    Or else the case stays, and its height is raised by the bend ‖bends·d‖². That serves where
+    constraints cut the box, which leaves no such path, and for functions that are affine in x.
     """
 
     anchor: Vector
@@ -139,11 +139,13 @@ class Motion(NamedTuple):
     reach: Matrix
     rates: NDArray[np.float64]
     bends: NDArray[np.float64]
+    is_affine: bool = False  # in x, so that fixed cases make no false minimum
 
     @classmethod
     def joined(cls, parts: Sequence[Motion]) -> Motion:
-        arrays = map(np.concatenate, zip(*(part[3:] for part in parts), strict=True))
-        return cls(*parts[0][:2], Cases.joined([part.cases for part in parts]), *arrays)
+        arrays = map(np.concatenate, zip(*(part[3:-1] for part in parts), strict=True))
+        joined = cls(*parts[0][:2], Cases.joined([part.cases for part in parts]), *arrays)
+        return joined._replace(is_affine=all(part.is_affine for part in parts))
 
     def at(self, x: Vector) -> Cases:
         t = np.tanh(self.rates @ self._move(x))
@@ -195,8 +197,8 @@ class InHand(NamedTuple):
         return speeds
 
     def shadows(self, x: Vector) -> Mask:
-        """The fixed cases that are beside a moving one at x."""
-        if not self.motion:
+        """The fixed cases that are beside a moving one at x, and may make a false minimum."""
+        if not self.motion or self.motion.is_affine:
             return np.zeros(len(self.fixed.points), dtype=bool)
         apart = separations(self.fixed, self.motion.at(x), self.fixed.points)
         return np.asarray(apart.min(axis=1) <= 1)

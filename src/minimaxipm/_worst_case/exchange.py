@@ -109,14 +109,20 @@ def exchange(
                 finding = cases.look(finite.x, finite, closely=True)
                 if not finding.excess <= 1:  # earlier looks may have missed the same peak
                     best, milestone = finding, math.inf
+            leader, best = best, min(finding, best, key=rank)
+            is_over = finding.excess <= 1 or finite.status is Status.INFEASIBLE
+            matters = monitor.limit or (is_over and is_beaten(finding, finite, best))
+            if matters and best is not finding and not best.is_final:
+                # A peak that was found since may spoil the best point too.
+                again = cases.look(best.x, None, closely=False)
+                if again.violation > best.violation or is_beaten(again, finite, best):
+                    best = min(finding, again, key=rank)
         except OutOfTime:
             return ended(best, Status.TIME_LIMIT, Status.TIME_LIMIT._advice)
         monitor.note(_line(number, cases.size, finite, finding))
-        leader, best = best, min(finding, best, key=rank)
 
         if finite.status in _LIMITS:
             return ended(best, finite.status, finite.reason)
-        is_over = finding.excess <= 1 or finite.status is Status.INFEASIBLE
         # A relaxation can lead out of a good basin. With more cases in hand it may not again.
         goes_back = is_over and best is not revisited and is_beaten(finding, finite, best)
         if is_over and not goes_back:

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Vector, uneven
+from minimaxipm._base.arrays import Indices, Vector, irregular, uneven
 from minimaxipm._model.problem import Bounds
 from minimaxipm._worst_case.cases import Cases, InHand, Motion
 from minimaxipm._worst_case.climb import FIRST_STEP, Climbers, free_curvatures, newton_steps, swarm
@@ -24,8 +24,10 @@ from minimaxipm._worst_case.terrain import Shape, Stack, Terrain, better_steps
 
 _FIRST_X_STEP = 1e-5
 _MOST_TRIES = 4
-# Of the relief. A peak that is flatter than this could go anywhere, and is left to exchange.
-_LEAST_CURVATURE = 1e-4
+_AFFINE_STEPS = 300.0
+# Of the relief. A peak that is flatter than this could go anywhere, and is left to exchange. A bend
+# asks for more: one that is too stiff hides how far the objective could still fall.
+_LEAST_CURVATURE, _LEAST_TO_BEND = 1e-4, 1e-2
 _NEARBY, _LEAST_ROOM = 1e-4, 1e-9  # of the box
 _SHORT_LEASH = 1e-3
 _INSET = 1 - 1e-6  # rounding must not take a gliding case out of the box
@@ -62,19 +64,29 @@ class Follower:
         wanted = np.maximum(1e-5 * own_relief, 1e5 * noise)
         mixed = self._mixed(terrain, peaks.only(both), steps[both], wanted[both])
 
+        is_affine = self._is_affine(terrain, peaks.only(both), noise[both])
+        if bends := is_affine or region.is_cut:
+            is_curved = values > _LEAST_TO_BEND * own_relief[:, None]
         roots = (vectors / np.sqrt(np.where(is_curved, values, np.inf))[:, None])[smooth].mT
         halves = roots @ mixed[: len(smooth)]  # B^(-1/2)·G
-        motions = [_motion(terrain, peaks.only(smooth), halves, roots.mT @ halves)]
-        if len(kinks) and (
-            found := self._of_kinks(terrain, peaks.only(kinks), noise[kinks], relief)
-        ):
-            motions.append(found)
-        motion = Motion.joined(motions)
+        velocities = None if bends else roots.mT @ halves
+        motions = [_motion(terrain, peaks.only(smooth), halves, velocities)]
+        if len(kinks) and not is_affine:
+            motions += self._of_kinks(terrain, peaks.only(kinks), noise[kinks], relief)
+        motion = Motion.joined(motions)._replace(is_affine=is_affine)
         return motion if len(motion.cases.points) else None
+
+    def _is_affine(self, terrain: Terrain, peaks: Cases, noise: Vector) -> bool:
+        """In x, and nearby. Bends then keep the finite problem convex, as gliding would not."""
+        cases = peaks._replace(points=terrain.region.embed(peaks.points))
+        step = _AFFINE_STEPS * self._x_steps * irregular(len(terrain.x))
+        one, other = (self._bounds.clip(terrain.x + sign * step) for sign in (1, -1))
+        a, b, middle = (terrain.family.values_in(x, cases) for x in (one, other, (one + other) / 2))
+        return bool((abs(a + b - 2 * middle) <= 1e-7 * abs(a - b).max() + 100 * noise).all())
 
     def _of_kinks(
         self, terrain: Terrain, kinks: Cases, noise: Vector, relief: Vector
-    ) -> Motion | None:
+    ) -> list[Motion]:
         def climbed(x: Vector) -> tuple[Vector, Climbers]:
             there = terrain._replace(x=x)
             before = there.heights(kinks.functions, kinks.points[:, None])[:, 0]
@@ -88,17 +100,17 @@ class Follower:
         before, after = climbed(self._moved(x, columns, uneven(len(columns))))
         least = np.maximum(1e-3 * abs(before - tops.heights), 100 * noise)
         if not (moves := after.heights - before > least).any():
-            return None
+            return []
         if terrain.region.is_cut:
             self.has_lost_track = True
-            return None
+            return []
         kinks, noise = kinks.only(moves), noise[moves]
         velocities = np.zeros((*kinks.points.shape, len(columns)))
         for place, j in enumerate(columns):
             if (moved := self._moved(x, j, 1.0))[j] != x[j]:
                 shifts = climbed(moved)[1].cases.points - kinks.points
                 velocities[..., place] = shifts / terrain.region.width / (moved[j] - x[j])
-        return _motion(terrain, kinks, 0 * velocities, velocities)
+        return [_motion(terrain, kinks, velocities, velocities)]
 
     def _moved(self, x: Vector, columns: Indices | np.integer, shares: Vector | float) -> Vector:
         """By these shares of the steps, towards the side with more room."""
@@ -132,12 +144,13 @@ class Follower:
         return np.nan_to_num(mixed, posinf=0.0, neginf=0.0)
 
 
-def _motion(terrain: Terrain, peaks: Cases, halves: Stack, velocities: Stack) -> Motion:
+def _motion(terrain: Terrain, peaks: Cases, halves: Stack, velocities: Stack | None) -> Motion:
+    """The cases glide if they have velocities, and else bend."""
     region, columns = terrain.region, terrain.family.columns
     cases = peaks._replace(points=region.embed(peaks.points))
     reach = np.zeros(cases.points.shape)
     rates, bends = np.zeros((2, *cases.points.shape, len(columns)))
-    if region.is_cut:
+    if velocities is None:
         bends[:, region.free] = halves / np.sqrt(2)
     else:
         room = _INSET * np.minimum(peaks.points - region.lower, region.upper - peaks.points)

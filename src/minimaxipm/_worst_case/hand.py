@@ -25,6 +25,7 @@ _FAST, _STEADY = 30.0, 3.0
 _POLISHING, _IN_DOUBT = 2.0, 1e3  # stand for the excess, to keep the rounds going
 _NEAR = 10.0  # tolerances
 _FINER, _FINEST = 1e-3, 1e-10
+_MOST_WAITING = 8
 _MOST_UNDEFINED_ROUNDS = 8
 _LOST = (
     "A worst case lies on a kink that moves with x, in a set that constraints cut, so this point "
@@ -65,7 +66,7 @@ class Hand:
         self._hands: list[InHand] = []
         self._weights: list[Vector] = []
         self._last: _Finding | None = None  # at the x from which the last solve started
-        self._follows = False
+        self._slow_rounds = 0
         self._lowest = self._lowest_end = np.inf  # the objective: ever, and where a round could end
         self._set_aside: list[list[Cases]] = [[] for _ in demands]
         self._leash = Leash()
@@ -118,7 +119,7 @@ class Hand:
         finite, x = finding.finite, finding.x
         is_sound = bool(finite and finite.status is not Status.UNBOUNDED and not finding.is_astray)
         if is_sound and self._last:
-            self._follows |= _FAST * _fine(finding.views) > _fine(self._last.views)
+            self._slow_rounds += _FAST * _fine(finding.views) > _fine(self._last.views)
             self._leash.adjust(x, has_slipped=self._has_slipped(finding, self._last))
         if is_sound or finite is None:
             self._last, self._lowest = finding, min(self._lowest, self._sense * finding.fun)
@@ -129,7 +130,7 @@ class Hand:
         for place, (demand, view) in enumerate(zip(self._demands, finding.views, strict=True)):
             kept = self._kept(place, finding) if finite else _spread(demand, view, x)
             if view.undefined is None:
-                hands.append(_extended(kept, demand, view, x, self._follows and is_sound))
+                hands.append(_extended(kept, demand, view, x, self._slow_rounds * is_sound))
             else:
                 self._undefined = case_name(demand.family, *(each[0] for each in view.undefined))
                 hands.append(InHand(Cases.joined([kept, view.undefined]).distinct()))
@@ -208,13 +209,16 @@ def _spread(demand: Demand, view: View, x: Vector) -> Cases:
     return cases.only(is_finite) if is_finite.any() else cases
 
 
-def _extended(kept: Cases, demand: Demand, view: View, x: Vector, follows: bool) -> InHand:
+def _extended(kept: Cases, demand: Demand, view: View, x: Vector, slow_rounds: int) -> InHand:
     """With the view's peaks. Those that move are fixed in their turn, a round later."""
     fixed, motions = [kept], []
     for lookout, peaks in zip(demand.lookouts, view.peaks, strict=True):
         cases = peaks.cases
-        # Moving cases make an affine problem curved, so those far below the top stay fixed.
-        if follows and (motion := lookout.follow(x, cases.only(peaks.heights >= view.near))):
+        near = cases.only(peaks.heights >= view.near)
+        motion = lookout.follow(x, near) if slow_rounds else None
+        # A few more linear programs cost less than a curved problem.
+        can_wait = view.excess < _FAST**2 and slow_rounds <= _MOST_WAITING
+        if motion and not (motion.is_affine and can_wait):
             motions.append(motion)
             moving = motion.cases.distinct()
             cases = Cases.joined([moving, cases]).distinct().only(slice(len(moving.points), None))
