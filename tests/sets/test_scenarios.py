@@ -4,6 +4,7 @@ import io
 import os
 import time
 import tracemalloc
+from dataclasses import replace
 from itertools import count
 
 import dask.array as da
@@ -71,7 +72,7 @@ def test_scenarios_serve_in_a_constraint_and_in_a_union():
 
     sets = [Scenarios(CORNERS[:2]), Box([-0.5, -0.5], [0.5, 0.5]), Scenarios(CORNERS[2:])]
     result = minimax(lambda x: x[2:], [1, 1, 0], constraints=ForAll(outside, over=sets))
-    assert_is_the_unit_circle(type(result)(**{**vars(result), "x": result.x[:2]}))
+    assert_is_the_unit_circle(replace(result, x=result.x[:2]))
 
 
 def test_memory_does_not_grow_with_the_rows(tmp_path):

@@ -143,9 +143,9 @@ class Motion(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence[Motion]) -> Motion:
-        arrays = map(np.concatenate, zip(*(part[3:-1] for part in parts), strict=True))
-        joined = cls(*parts[0][:2], Cases.joined([part.cases for part in parts]), *arrays)
-        return joined._replace(is_affine=all(part.is_affine for part in parts))
+        reach, rates, bends = map(np.concatenate, zip(*(part[3:6] for part in parts), strict=True))
+        cases, is_affine = Cases.joined([p.cases for p in parts]), all(p.is_affine for p in parts)
+        return cls(parts[0].anchor, parts[0].columns, cases, reach, rates, bends, is_affine)
 
     def at(self, x: Vector) -> Cases:
         t = np.tanh(self.rates @ self._move(x))

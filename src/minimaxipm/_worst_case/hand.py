@@ -24,7 +24,7 @@ from minimaxipm._worst_case.view import Answer, Demand, View, first_view
 _FAST, _STEADY = 30.0, 3.0
 _POLISHING, _IN_DOUBT = 2.0, 1e3  # stand for the excess, to keep the rounds going
 _NEAR = 10.0  # tolerances
-_FINER, _FINEST = 1e-3, 1e-10
+_FINER, _FINEST = 1e-4, 1e-10
 _MOST_WAITING = 8
 _MOST_UNDEFINED_ROUNDS = 8
 _LOST = (
@@ -167,7 +167,8 @@ class Hand:
         if self._weights:
             options = replace(options, warm_start=True, check_derivatives=False)
         # A solve that starts within the tolerance would take no step, and leave all of it as error.
-        is_near = self._last and max(view.excess for view in self._last.views) <= _NEAR
+        views = self._last.views if self._last and self._weights else []
+        is_near = views and all(view.top - view.level <= _NEAR * view.allowed for view in views)
         finer = replace(options, tol=max(_FINER * options.tol, min(options.tol, _FINEST)))
         bounds = self._leash.bounds(self._hands, x, self._finite.bounds)
         with self._monitor.quietly():
@@ -216,8 +217,8 @@ def _extended(kept: Cases, demand: Demand, view: View, x: Vector, slow_rounds: i
         cases = peaks.cases
         near = cases.only(peaks.heights >= view.near)
         motion = lookout.follow(x, near) if slow_rounds else None
-        # A few more linear programs cost less than a curved problem.
-        can_wait = view.excess < _FAST**2 and slow_rounds <= _MOST_WAITING
+        # More peaks than variables lie on a ridge, where a few more linear programs cost less.
+        can_wait = len(near.points) > len(x) + demand.family.size and slow_rounds <= _MOST_WAITING
         if motion and not (motion.is_affine and can_wait):
             motions.append(motion)
             moving = motion.cases.distinct()

@@ -98,7 +98,7 @@ class Terrain(NamedTuple):
         # A fourth difference makes independent errors about eight times as large.
         scatter = abs(np.diff(heights, 4)).mean(axis=1) / 3
         last_digit = self.family.precision * abs(heights[:, 0])
-        return np.nan_to_num(np.maximum(scatter, last_digit), posinf=0.0)
+        return np.asarray(np.nan_to_num(np.maximum(scatter, last_digit), posinf=0.0))
 
     def shape(self, cases: Cases, steps: Matrix) -> Shape:
         """By differences with these steps, which are shares of the box."""
