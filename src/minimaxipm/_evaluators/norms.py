@@ -147,7 +147,7 @@ class NormRows:
 
     def source_weights(self, x: Vector, weights: Vector) -> Vector:
         """Those that give the source's rows the gradient that `weights` give these."""
-        shares = weights[self.rows][:, self.components.of_norm] * self._slopes(x)
+        shares = weights[self.rows].take(self.components.of_norm, axis=1) * self._slopes(x)
         return np.insert(weights, -1, shares.sum(axis=0))
 
     def bends(self, x: Vector, weights: Vector, facets: Facets | None) -> tuple[Vector, Vector]:

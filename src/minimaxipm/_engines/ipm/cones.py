@@ -45,6 +45,17 @@ class _Block(NamedTuple):
     corner: Vector
 
 
+class _Frame(NamedTuple):
+    """What all the directions from one iterate share. The last three are by component."""
+
+    w: PrimalDual
+    of_r: Sparse  # its Jacobian
+    products: Matrix  # g·z
+    total: Vector  # g₁z₁ + g₂z₂
+    product_root: Vector  # √(g₁z₁g₂z₂)
+    gap_root: Vector  # √(g₁g₂)
+
+
 class ConeDirection(Direction):
     """For a norm's rows, `gaps` and `duals` are g and z times the eigenvalues of S⁻¹ΔS and Z⁻¹ΔZ.
 
@@ -71,7 +82,7 @@ class ConeSystem(NewtonSystem):
         self._norms = norms = problem.norms
         self._rows, self._units, self._vectors = norms.rows, norms.coefficients, norms.components
         self._of = norms.components.of_norm
-        self._known: tuple[Vector, Sparse] | None = None
+        self._frame: _Frame | None = None
 
     def prepared(self, w: PrimalDual) -> PrimalDual:
         """With η = 0, and the second gaps as far from the first as r requires."""
@@ -88,18 +99,18 @@ class ConeSystem(NewtonSystem):
         *,
         refine: bool = True,
     ) -> Direction:
-        rows, of, vectors, of_r = self._rows, self._of, self._vectors, self._jacobian_of_r(w)
-        u, zeta, tilts, gaps = _facets(w)
-        products, root = (w.gaps * w.duals)[rows], np.sqrt(gaps.prod(axis=0))[of]
+        rows, of, vectors, (u, zeta, tilts, gaps) = self._rows, self._of, self._vectors, _facets(w)
+        _, of_r, _, total, product_root, root = self._frame_at(w)
         targets, corner = self._split(targets, len(w.gaps))
         given = w.primal_residual if primal_residual is None else primal_residual
         residual, bend = self._split(given, self.problem.m)
 
         # The tilts make the barrier push across u, which it must not.
-        force = -2 * corner / root - ((targets[rows] / gaps)[:, of] * tilts).sum(axis=0)
+        pushes = targets[rows] / gaps
+        force = -2 * corner / root - pushes[0][of] * tilts[0] - pushes[1][of] * tilts[1]
         if bend.any():
-            stiffness = products.sum(axis=0)[of] / root**2
-            force += stiffness * (vectors.across(u, bend) - zeta * vectors.dots(zeta, bend)[of])
+            across = vectors.across(u, bend) - zeta * vectors.dots(zeta, bend)[of]
+            force += total / root**2 * across
         forced = PrimalDual(*w)
         forced.lagrangian_gradient = w.lagrangian_gradient + of_r.transposed_times(force)
         step = ConeDirection(*super().direction(forced, targets, residual, refine=refine))
@@ -107,8 +118,7 @@ class ConeSystem(NewtonSystem):
         turn = vectors.across(u, of_r.times(step.x) + bend)
         of_tilts = np.array([vectors.dots(tilt, turn) for tilt in tilts])
         step.slack = _Block((step.gaps[rows] / self._units + of_tilts) / gaps, turn / root)
-        pull = corner - 0.5 * products.sum(axis=0)[of] * step.slack.corner
-        spin = pull / np.sqrt(products.prod(axis=0))[of]
+        spin = (corner - 0.5 * total * step.slack.corner) / product_root
         spin += zeta * (1 + 0.5 * step.slack.diagonal.sum(axis=0))[of]
         step.dual = _Block(step.duals[rows] / w.duals[rows], spin)
 
@@ -154,7 +164,7 @@ class ConeSystem(NewtonSystem):
         constraints[self._rows] += self._units * (of_tilts + np.array([-beyond, beyond]))
         residual = super().bent_residual(w, step, length, there._replace(constraints=constraints))
         change = r + u * _mean_and_half(gaps)[1][self._of]
-        return np.append(residual, change / length - self._jacobian_of_r(w).times(step.x))
+        return np.append(residual, change / length - self._frame_at(w).of_r.times(step.x))
 
     def gaps_after(self, w: PrimalDual, step: Direction, length: float, there: Point) -> Vector:
         assert isinstance(step, ConeDirection)
@@ -199,11 +209,8 @@ class ConeSystem(NewtonSystem):
 
     def _product(self, w: PrimalDual, slack: _Block, dual: _Block) -> _Block:
         """Its symmetric part, in the units of g·z."""
-        of, products = self._of, (w.gaps * w.duals)[self._rows]
-        diagonal, corner = (
-            dual.diagonal * products,
-            dual.corner * np.sqrt(products.prod(axis=0))[of],
-        )
+        of, frame = self._of, self._frame_at(w)
+        diagonal, corner = dual.diagonal * frame.products, dual.corner * frame.product_root
         crossed = slack.corner * diagonal.sum(axis=0)[of] + corner * slack.diagonal.sum(axis=0)[of]
         inner = self._vectors.dots(slack.corner, corner)
         return _Block(slack.diagonal * diagonal + inner, crossed / 2)
@@ -218,12 +225,12 @@ class ConeSystem(NewtonSystem):
 
     def _eigenvalues(self, block: _Block) -> Matrix:
         mean, half = _mean_and_half(block.diagonal)
-        radius = np.hypot(half, self._vectors.lengths(block.corner))
+        radius = np.sqrt(half * half + self._vectors.dots(block.corner, block.corner))
         return np.array([mean + radius, mean - radius])
 
     def _faced(self, w: PrimalDual, u: Vector, zeta: Vector) -> PrimalDual:
         z = w.duals[self._rows] * self._units
-        tilts = zeta * np.sqrt(z[::-1] / z)[:, self._of]
+        tilts = zeta * np.sqrt(z[::-1] / z).take(self._of, axis=1)
         facets = Facets(u, zeta, tilts, w.gaps[self._rows] / self._units)
         return w._replace(point=facing(w.point, facets))
 
@@ -239,12 +246,18 @@ class ConeSystem(NewtonSystem):
     def _r(self, point: Point) -> Vector:
         return self._norms.r(point.derivatives.x)
 
-    def _jacobian_of_r(self, w: PrimalDual) -> Sparse:
-        """Kept, since trial points come between the uses."""
-        x = w.point.derivatives.x
-        if self._known is None or self._known[0] is not x:
-            self._known = x, self._norms.jacobian_of_r(x)
-        return self._known[1]
+    def _frame_at(self, w: PrimalDual) -> _Frame:
+        if self._frame is None or self._frame.w is not w:
+            products, of = (w.gaps * w.duals)[self._rows], self._of
+            self._frame = _Frame(
+                w,
+                self._norms.jacobian_of_r(w.point.derivatives.x),
+                products,
+                products.sum(axis=0)[of],
+                np.sqrt(products.prod(axis=0))[of],
+                np.sqrt(_facets(w).gaps.prod(axis=0))[of],
+            )
+        return self._frame
 
 
 def _facets(w: PrimalDual) -> Facets:
