@@ -226,12 +226,16 @@ def test_a_symmetric_start_is_not_taken_for_a_minimum(solve):
 
 
 @pytest.mark.parametrize("points", [BLUNT, SHARP])
-def test_a_warm_start_saves_iterations(solve, points):
-    model = 2, total(*distances(points)), [norm(x, y) <= 1]
-    cold = solve(*model, start=[30, 30])
-    warm = solve(*model, options={"warm_start": cold})
+def test_a_warm_start_saves_iterations_and_costs_none_after_a_large_change(solve, points):
+    def moved(change, **options):
+        places = [(p + change, q - change * p) for p, q in points]
+        return solve(2, total(*distances(places)), [norm(x, y) <= 1], start=[9, 9], options=options)
+
+    first = moved(0)
+    assert moved(0, warm_start=first).nit <= 1
+    cold, warm = moved(0.7), moved(0.7, warm_start=first)
     assert warm.status is Status.OPTIMAL
-    assert warm.nit <= cold.nit // 2
+    assert warm.nit <= cold.nit + 2
 
 
 def test_multistart_and_the_files_take_norms(solve, tmp_path):

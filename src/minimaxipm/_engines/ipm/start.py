@@ -7,6 +7,7 @@ from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.ipm.barrier import with_centred_levels
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
 from minimaxipm._linalg.kkt import KktMatrix
+from minimaxipm._model.optimality import residuals
 from minimaxipm._model.problem import Point, Problem
 
 _LEAST_SLACK = 0.1
@@ -17,6 +18,7 @@ _LARGEST_ESTIMATE = 1e3
 # this much more than the distance. The functions are still evaluated within the bounds only.
 _GIVE = 1e-9
 _WARM_MU = 1e-8
+_CONE_SHARE = 0.1
 _WARM_SHARE = 0.01
 
 
@@ -41,6 +43,10 @@ def warm_start(newton: NewtonSystem, point: Point, multipliers: Vector, mu: floa
     functions, inequalities = problem.levels.function_count, problem.inequality_count
     known = np.nan_to_num(multipliers)
     has_weights = not np.isnan(multipliers[:functions]).all() or not functions
+    if problem.norms and has_weights and not mu:
+        # At a tiny μ the steps creep along a cone's curved boundary, so μ grows with the way to go.
+        error = residuals(problem.with_levels(point, 0.0), known).worst
+        mu = max(_WARM_MU, _CONE_SHARE * min(error, 1.0) ** 2)
     mu = mu or (_WARM_MU if has_weights else _WARM_SHARE * _mu_for_spread(problem, point))
     point = with_centred_levels(problem, point, mu)
     slope = point.lagrangian_gradient(known)
