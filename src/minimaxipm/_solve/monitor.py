@@ -65,6 +65,8 @@ class Monitor:
             yield
         finally:
             self._last_nit = last
+            if self.limit is Status.ITERATION_LIMIT and self.nit < last:
+                self.limit = None
 
     def note(self, text: str) -> None:
         self._log.note(text)

@@ -24,7 +24,7 @@ from minimaxipm._worst_case.view import Answer, Demand, View, first_view
 _FAST, _STEADY = 30.0, 3.0
 _POLISHING, _IN_DOUBT = 2.0, 1e3  # stand for the excess, to keep the rounds going
 _NEAR = 10.0  # tolerances
-_FINER, _FINEST = 1e-4, 1e-10
+_FINER, _FINEST, _FINER_STEPS = 1e-4, 1e-10, 8
 _MOST_WAITING = 8
 _MOST_UNDEFINED_ROUNDS = 8
 _LOST = (
@@ -119,7 +119,8 @@ class Hand:
         finite, x = finding.finite, finding.x
         is_sound = bool(finite and finite.status is not Status.UNBOUNDED and not finding.is_astray)
         if is_sound and self._last:
-            self._slow_rounds += _FAST * _fine(finding.views) > _fine(self._last.views)
+            is_slow = _FAST * _fine(finding.views) > _fine(self._last.views)
+            self._slow_rounds += is_slow and any(view.excess > 1 for view in finding.views)
             self._leash.adjust(x, has_slipped=self._has_slipped(finding, self._last))
         if is_sound or finite is None:
             self._last, self._lowest = finding, min(self._lowest, self._sense * finding.fun)
@@ -166,18 +167,20 @@ class Hand:
         options = self._options
         if self._weights:
             options = replace(options, warm_start=True, check_derivatives=False)
-        # A solve that starts within the tolerance would take no step, and leave all of it as error.
+        bounds, monitor = self._leash.bounds(self._hands, x, self._finite.bounds), self._monitor
         views = self._last.views if self._last and self._weights else []
-        is_near = views and all(view.top - view.level <= _NEAR * view.allowed for view in views)
-        finer = replace(options, tol=max(_FINER * options.tol, min(options.tol, _FINEST)))
-        bounds = self._leash.bounds(self._hands, x, self._finite.bounds)
-        with self._monitor.quietly():
-            for settings in (finer, options) if is_near else (options,):
-                result, self._weights = self._finite.solve(
-                    self._hands, x, bounds, settings, self._monitor
-                )
-                if result.success or self._monitor.limit:
-                    break
+        with monitor.quietly():
+            # A solve that starts within the tolerance would take no step, and leave it as error.
+            if views and all(view.top - view.level <= _NEAR * view.allowed for view in views):
+                finer = replace(options, tol=max(_FINER * options.tol, min(options.tol, _FINEST)))
+                with monitor.limited_to(_FINER_STEPS):
+                    result, self._weights = self._finite.solve(
+                        self._hands, x, bounds, finer, monitor
+                    )
+                if result.success or monitor.limit in (Status.TIME_LIMIT, Status.INTERRUPTED):
+                    return result
+                x = result.x if result.status is Status.ITERATION_LIMIT else x
+            result, self._weights = self._finite.solve(self._hands, x, bounds, options, monitor)
         return result
 
     def _kept(self, place: int, finding: _Finding) -> Cases:
