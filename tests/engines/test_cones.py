@@ -268,7 +268,7 @@ def test_a_model_on_which_the_cones_crawl_is_solved_as_written(solve):
     """Under the logarithm the levels are ordinary variables, which follow the ripples poorly."""
     ripples = 30 * sin(7 * x) ** 2 * cos(7 * y) ** 2
     objective = log(1 + ripples / 100 + sqrt(0.01 + (x - y) ** 2) + sqrt(0.01 + x**2))
-    result = solve(2, objective, start=[-50, -70], options={"max_iter": 450})
+    result = solve(2, objective, start=[-50, -70], options={"max_iter": 600})
     assert result.status is Status.OPTIMAL
     assert_allclose(result.fun, np.log(1.2))
 

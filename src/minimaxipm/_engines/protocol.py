@@ -17,6 +17,7 @@ class Iterate(NamedTuple):
     multipliers: Vector  # one for each row; those of the bounds follow from them
     details: Mapping[str, float | str]  # the engine's columns in the log, the same every time
     surveyor: Surveyor | None = None  # the engine's own, if it can share its Newton system
+    is_detour: bool = False  # on the way back to feasibility, which the engine watches itself
     seeks_a_minimum: bool = True  # if any stationary point will do, the solve ends at a saddle
 
 

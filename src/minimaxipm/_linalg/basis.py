@@ -21,7 +21,7 @@ def nearly_dependent_columns(jacobian: Sparse) -> Indices | None:
     pattern = jacobian.pattern
     heights = np.bincount(pattern.columns, minlength=pattern.shape[1])
     columns = np.flatnonzero(heights > _DENSE_SHARE * pattern.shape[0])
-    if not 2 <= len(columns) <= heights[columns].max(initial=0):
+    if not 2 <= len(columns) < heights[columns].max(initial=0):
         return None
     block = _Block(pattern, columns).of(jacobian)
     gram = block.T @ block

@@ -20,8 +20,8 @@ _FIRST_SHIFT = 1e-4
 _LEAST_SHIFT = 1e-20
 _LARGEST_SHIFT = 1e40
 _LEAST_DECAY, _MOST_DECAY = 3.0, 100.0
+_BASIS_CHECKED_EVERY = 20  # factorisations
 _DUAL_SHIFT = 1e-9
-_SUSPECT_RUN, _SUSPECT_SHIFT = 3, 0.1
 
 
 class SingularSystem(ArithmeticError):
@@ -50,7 +50,7 @@ class KktSolver:
         self._is_automatic = factorization == "auto"
         self._note = note
         self._last_shift, self._decay = 0.0, _LEAST_DECAY
-        self._corrects_inertia, self._shifted_in_a_row = False, 0
+        self._corrects_inertia = False
         self.shift = 0.0  # δ_w of the present factors
         self.shifted: Vector | float = 1.0
         self._inequality_count, self._first_choice = inequality_count, factorization
@@ -66,7 +66,7 @@ class KktSolver:
 
     def _take(self, matrix: KktMatrix) -> None:
         self._given = self._matrix = matrix
-        if self._rebased is None and self._factorizations % 20 == 0:
+        if self._rebased is None and self._factorizations % _BASIS_CHECKED_EVERY == 0:
             self._rebased = nearly_dependent_columns(matrix.jacobian)
             if self._rebased is not None:
                 vars(self).pop("_kkt", None)
@@ -86,17 +86,12 @@ class KktSolver:
         """
         self._take(matrix)
         self._corrects_inertia, self.shifted = True, shifted
-        # Without pivots the equalities are slightly loose, which can show curvature that they bar.
-        is_suspect = self._shifted_in_a_row >= _SUSPECT_RUN and not matrix.dual.all()
-        if is_suspect and self._is_automatic and not self._kkt.factorization.pivots:
-            self._use(self._condensing, Feral.name)
         shift, dual, tries = least_shift, matrix.dual, 0
         while shift < _LARGEST_SHIFT:
             self._matrix = matrix._replace(primal=matrix.primal + shift * shifted, dual=dual)
             positive, negative, _ = self._kkt.factorize(self._matrix)
             if (positive, negative) == (len(matrix.primal), len(dual)):
                 self.shift = shift
-                self._shifted_in_a_row = self._shifted_in_a_row + 1 if shift > _SUSPECT_SHIFT else 0
                 self._last_shift = shift or self._last_shift
                 # They lower the shift by a third at each step, which is slow to forget a large one.
                 if tries:

@@ -141,7 +141,7 @@ def objective_noise(point: Point, multipliers: Vector) -> float:
         evaluator, weights = nlp.norms.source, nlp.norms.source_weights(point.x, weights)
     values = [evaluator.values(nlp.bounds.clip(point.x + count * step)) for count in range(7)]
     # The median, since a kink or a jump shows in few of the differences.
-    noise = np.median(np.abs(np.diff(values, 4, axis=0)), axis=0) @ np.abs(weights)
+    noise = np.sort(np.abs(np.diff(values, 4, axis=0)), axis=0)[1] @ np.abs(weights)
     return float(noise) / 2 if np.isfinite(noise) else 0.0
 
 

@@ -13,7 +13,7 @@ from minimaxipm._model.problem import Bounds, Levels, Nlp, Point, Problem, Start
 from minimaxipm._reformulate.levels import Epigraph
 from minimaxipm._reformulate.scaling import Scaling
 
-_MOST_EMPHASIS = 1e6  # of a violation that is larger in the user's units
+_ROUNDED = 1e-6  # of a row's size, so that a violation of 1e-6 is a row's last few digits
 # A function this close to its level, relative to the level, is active whatever its weight.
 _ACTIVE_DEPTH = 1e-8
 _DEEPEST = 1e-4  # and one that is further is not
@@ -72,11 +72,14 @@ class Formulation:
         )
         self.units = units[columns]
         self._last_original: tuple[Point, Point] | None = None
-        to_user = 1.0 / np.abs(factors) / np.maximum(1.0, np.abs(shifts))
-        self._violation_weights = np.clip(to_user, 1.0, _MOST_EMPHASIS)[:-1]
+        # An excess is relative to its bound. Only a bound of 0 leaves room for the rounding of huge
+        # terms, and only of those that the start shows: far out, any rows hold up to rounding.
+        huge = _ROUNDED / np.append(scaling.first_rows, np.ones(1 + nlp.n))[rows]
+        sizes = np.maximum(1.0, np.where(shifts == 0, huge, np.abs(shifts)))
+        self._violation_weights = np.maximum(1.0 / np.abs(factors) / sizes, 1.0)[:-1]
 
     def violation(self, point: Point) -> float:
-        """The larger of that in these units and that in the user's, as far as rounding allows."""
+        """The larger of that in these units and that in the user's."""
         excess = point.constraints - self.problem.row_bounds.clip(point.constraints)
         return largest(self._violation_weights * excess)
 

@@ -31,6 +31,7 @@ class Scaling(NamedTuple):
     objective: float
     rows: Vector
     units: Vector
+    first_rows: Vector  # the factors at the start of the solve, which tell the user's own sizes
 
     def distance(self, other: "Scaling") -> float:
         """The largest ratio between a factor or unit and its counterpart."""
@@ -48,7 +49,7 @@ def scaling_at(start: Point, epigraph: Epigraph, *, in_full: bool) -> Scaling:
     def units_for(shortest: Vector, longest: Vector) -> Vector:
         # A user who starts a variable at 0 or 1 may mean nothing by it. Any other start tells.
         is_tiny = (magnitudes > 0) & (longest < 1 / _MODERATE)
-        is_huge = (magnitudes == 0) | (shortest > _FAR_OFF * np.maximum(magnitudes, 1.0))
+        is_huge = (magnitudes == 0) | ((magnitudes <= 1) & (shortest > _FAR_OFF))
         least = np.where(is_huge & np.isfinite(shortest), shortest, 0.0)
         wanted = np.clip(1.0, least, np.where(is_tiny, shortest, longest))
         return sizes.settled(wanted, np.ones(len(wanted)), moderate)
@@ -72,13 +73,14 @@ def rescaling_at(point: Point, epigraph: Epigraph, last: Scaling, *, is_stuck: b
     So nothing is magnified beyond the user's own units, unless the engine is stuck.
     """
     sizes = _Sizes(point, epigraph)
-    wanted = np.minimum(last.units, sizes.reaches()[1]) if is_stuck else last.units
+    _, longest = sizes.reaches()
+    wanted = np.minimum(last.units, longest if is_stuck else np.maximum(longest, 1.0))
     units = sizes.settled(wanted, last.units, _MODERATE)
     smallest = 0.0 if is_stuck else np.minimum(last.units[epigraph.variables], 1.0)
-    objective, rows, units = sizes.scaling(units, _factors, smallest, is_start=False)
+    objective, rows, units, _ = sizes.scaling(units, _factors, smallest, is_start=False)
     if not is_stuck:
         objective = min(objective, max(last.objective, 1.0))
-    return Scaling(objective, np.minimum(rows, np.maximum(last.rows, 1.0)), units)
+    return Scaling(objective, np.minimum(rows, np.maximum(last.rows, 1.0)), units, last.first_rows)
 
 
 class _Sizes:
@@ -151,10 +153,12 @@ class _Sizes:
             slope *= _STEEPEST if slope > 1 else 1.0
         elif slope < _FLATTEST or not is_start:  # near a minimum, only the curvature tells
             curvatures = self._curvatures(np.append(np.zeros(nlp.m), 1.0))
-            curvature = largest((curvatures * units * units)[~nlp.fixed])
+            room = np.minimum(point.x - nlp.bounds.lower, nlp.bounds.upper - point.x)
+            curvature = largest(curvatures * np.minimum(units, _STEEPEST * room) ** 2)
             slope = max(slope, min(curvature, 1.0), curvature / _STEEPEST**2)
         (objective,) = factors(np.array([slope]), np.array([abs(point.objective)]))
-        return Scaling(float(objective), factors(slopes, self._values), units)
+        rows = factors(slopes, self._values)
+        return Scaling(float(objective), rows, units, rows)
 
     def _reciprocal_sizes(self) -> Vector:
         """A row's size is that of its value or of its largest term. One of size 0 gets 0."""

@@ -17,10 +17,12 @@ from minimaxipm._solve.rounds import Begin, Ending, Rounds
 from minimaxipm._solve.verdict import Candidate
 from minimaxipm._status import Status
 
-_MOST_RETRIES = 3
-_WORTH_A_RETRY = 30.0  # by this much must the units that suit a point differ from the last ones
+_MOST_RENEWALS = 3
+_WORTH_RENEWING = 30.0  # by this much must the units that suit a point differ from the last ones
+_LEEWAY = 0.01
 _SOLVED = Status.OPTIMAL, Status.NEARLY_OPTIMAL
-_SHORT_OF_IT = Status.NEARLY_OPTIMAL, Status.INFEASIBLE, Status.FAILED
+_STUCK = Status.NEARLY_OPTIMAL, Status.FAILED
+_SHORT_OF_IT = *_STUCK, Status.INFEASIBLE
 
 
 class Outcome(NamedTuple):
@@ -64,27 +66,13 @@ class Driver:
     def _solve(self, point: Point, start: Start, epigraph: Epigraph) -> Ending:
         rounds = Rounds(self._engine, self._options, self._monitor, epigraph, self._shown, start.x)
         scaling = scaling_at(point, epigraph, in_full=self._engine.wants_scaling)
-        first = Begin(point, scaling, start._replace(x=point.x))
-        ending = self._with_retries(rounds, first, epigraph)
-        if better := rounds.better_than(ending, start_only=False):
-            self._monitor.note("An earlier point was better: going back, to descend with care")
-            x, excess = better
-            near, scaling = (
-                interior_point(point.nlp, x, warm=True),
-                ending.reached.formulation.scaling,
-            )
-            if near.is_usable:
-                scaling = rescaling_at(near, epigraph, scaling, is_stuck=False)
-                back = Begin(near, scaling, Start(near.x, leeway=0.01 * excess))
-                other = self._with_retries(rounds, back, epigraph)
-                is_no_worse = other.reached.objective <= ending.reached.objective
-                if other.status not in _SHORT_OF_IT and (
-                    is_no_worse or other.status not in _SOLVED
-                ):
-                    ending = other
-            if rounds.better_than(ending, start_only=True):
-                reason = "the steps lead only to minima that are worse than the start"
-                return Ending(Status.FAILED, reason, rounds.best)
+        ending = self._in_any_units(rounds, Begin(point, scaling, start._replace(x=point.x)))
+        if ending.status in _STUCK and self._engine.can_retry:
+            self._monitor.note("Starting again, on a safer path")
+            other = self._in_any_units(rounds, Begin(point, scaling, Start(point.x, is_retry=True)))
+            is_near = ending.status is Status.NEARLY_OPTIMAL
+            ending = ending if is_near and other.status is not Status.OPTIMAL else other
+        ending = self._no_worse_than_before(rounds, ending)
         if ending.status is Status.INFEASIBLE and rounds.best.is_feasible:
             reason = "the steps left the feasible set and found no way back"
             return Ending(Status.FAILED, reason, rounds.best)
@@ -92,33 +80,44 @@ class Driver:
             return ending._replace(reached=rounds.best)
         return ending
 
-    def _with_retries(self, rounds: Rounds, begin: Begin, epigraph: Epigraph) -> Ending:
-        """Where the engine ends short of a minimum, other units or a safer path may get further."""
+    def _in_any_units(self, rounds: Rounds, begin: Begin) -> Ending:
+        """An end that may be due to the units is tested in those that suit the point reached."""
         nearly = None
-        for retries in range(_MOST_RETRIES + 1):
+        for renewals in range(_MOST_RENEWALS + 1):
             ending = rounds.run(begin)
-            if ending.status not in _SHORT_OF_IT or ending.is_at_a_saddle:
+            is_in_doubt = ending.status in _SHORT_OF_IT and not ending.is_at_a_saddle
+            if not (is_in_doubt or (not renewals and rounds.has_fallen_far(ending))):
                 return ending
-            is_near = ending.status is Status.NEARLY_OPTIMAL
-            nearly = ending if is_near else nearly
+            nearly = ending if ending.status is Status.NEARLY_OPTIMAL else nearly
             point, multipliers, *_ = ending.reached.on_original()
-            if retries == _MOST_RETRIES or not point.is_usable:
+            if renewals == _MOST_RENEWALS or not point.is_usable:
                 break
             last = ending.reached.formulation.scaling
-            scaling = rescaling_at(point, epigraph, last, is_stuck=True)
-            if scaling.distance(last) > _WORTH_A_RETRY:
-                self._monitor.note("Going on in units that suit the point reached")
-                begin = Begin(point, scaling, Start(point.x, multipliers if is_near else None))
-            elif (
-                self._engine.can_retry
-                and not begin.start.is_retry
-                and ending.status is not Status.INFEASIBLE
-            ):
-                self._monitor.note("Trying again from here, on a safer path")
-                begin = Begin(point, last, Start(point.x, is_retry=True))
-            else:
+            scaling = rescaling_at(point, rounds.epigraph, last, is_stuck=True)
+            if not scaling.distance(last) > _WORTH_RENEWING:
                 break
+            self._monitor.note("Going on in units that suit the point reached")
+            known = multipliers if ending.status in _SOLVED else None
+            begin = Begin(point, scaling, Start(point.x, known))
         return nearly or ending
+
+    def _no_worse_than_before(self, rounds: Rounds, ending: Ending) -> Ending:
+        """A minimum above a feasible point that was met on the way is in the wrong basin."""
+        if not (better := rounds.better_than(ending, start_only=False)):
+            return ending
+        (x, excess), formulation = better, ending.reached.formulation
+        if (near := interior_point(formulation.nlp, x, warm=True)).is_usable:
+            self._monitor.note("An earlier point was better: going back, to descend with care")
+            scaling = rescaling_at(near, rounds.epigraph, formulation.scaling, is_stuck=False)
+            back = Begin(near, scaling, Start(near.x, leeway=_LEEWAY * excess))
+            other = self._in_any_units(rounds, back)
+            is_lower = other.reached.objective <= ending.reached.objective
+            if is_lower if other.status in _SOLVED else other.status not in _SHORT_OF_IT:
+                ending = other
+        if rounds.better_than(ending, start_only=True):
+            reason = "the steps lead only to minima that are worse than the start"
+            return Ending(Status.FAILED, reason, rounds.best)
+        return ending
 
 
 def _without_caps(nlp: Nlp, epigraph: Epigraph) -> Nlp:

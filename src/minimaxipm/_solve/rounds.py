@@ -27,6 +27,7 @@ from minimaxipm._status import Status
 _UNITS_CHECKED_EVERY = 10  # iterations, if the sizes in the model have changed since by
 _NOTABLE_CHANGE = 20.0
 _OUTGROWN = 1e4  # by this much must the units that suit a point differ, to stop the engine
+_FAR_FALL = 1e16
 _EXACTLY_FEASIBLE = 1e-12
 
 
@@ -96,7 +97,7 @@ class Rounds:
         given: Vector,
     ) -> None:
         self._engine, self._options, self._monitor = engine, options, monitor
-        self._epigraph, self._shown, self._given = epigraph, shown, given
+        self.epigraph, self._shown, self._given = epigraph, shown, given
         self._watch = RunOffWatch()
         self._nit = monitor.nit
         self._start: Reached | None = None
@@ -118,6 +119,14 @@ class Rounds:
                 return outcome
             begin = outcome
 
+    def has_fallen_far(self, ending: Ending) -> bool:
+        """Whether an optimum is so far below the start that the start's units cannot judge it."""
+        size = abs(ending.reached.objective)
+        is_zero = size <= ROUNDING * min(self._first_size, 1.0)
+        return (
+            ending.status is Status.OPTIMAL and not is_zero and self._first_size > _FAR_FALL * size
+        )
+
     def better_than(self, ending: Ending, *, start_only: bool) -> tuple[Vector, float] | None:
         """A feasible x that beats a minimum beyond doubt, and by how much."""
         rival, reached = self._start if start_only else self._lowest, ending.reached
@@ -132,7 +141,7 @@ class Rounds:
         return (rival.formulation.original_x(rival.point.x), excess) if excess > doubt else None
 
     def _round(self, begin: Begin) -> Ending | Begin:
-        formulation = Formulation(begin.point.nlp, self._epigraph, begin.point.x, begin.scaling)
+        formulation = Formulation(begin.point.nlp, self.epigraph, begin.point.x, begin.scaling)
         problem, start = formulation.problem, formulation.start(begin.start)
         first = self._first_point(problem, start)
         self._latest = self._best_of_round = _without_multipliers(formulation, first)
@@ -182,7 +191,9 @@ class Rounds:
             candidate = Candidate.measured(point, iterate.multipliers)
             limit = self._record(formulation, candidate, iterate)
             try:
-                gap = judge.gap_if_optimal(candidate, iterate.surveyor)
+                gap = (
+                    None if iterate.is_detour else judge.gap_if_optimal(candidate, iterate.surveyor)
+                )
             except (Saddle, Breakdown) as cause:
                 if isinstance(cause, Saddle) and not iterate.seeks_a_minimum:
                     return Ending(
@@ -231,13 +242,15 @@ class Rounds:
             self._lowest = reached
 
     def _in_better_units(self, candidate: Candidate) -> Begin | None:
-        if self._latest.is_feasible and self._latest.objective > self._best_of_round.objective:
+        latest, best = self._latest, self._best_of_round
+        is_worse = latest.is_feasible and latest.objective > best.objective
+        if is_worse or latest.violation > max(1.0, 100 * best.violation):
             return None  # units follow progress, and not a detour
         point, _, residuals, _ = self._latest.on_original()
         if residuals.within(LOOSEST_RESIDUAL) and candidate.residuals.within(LOOSEST_RESIDUAL):
             return None
         present = self._latest.formulation.scaling
-        scaling = rescaling_at(point, self._epigraph, present, is_stuck=False)
+        scaling = rescaling_at(point, self.epigraph, present, is_stuck=False)
         if not scaling.distance(present) > _OUTGROWN:
             return None
         self._monitor.note("Going on in units that suit the point reached")

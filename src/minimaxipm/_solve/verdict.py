@@ -98,7 +98,7 @@ class Judge:
         """Raises `Saddle`, or `Breakdown` if the iterates have stopped getting better."""
         self._surveyor = surveyor or self._surveyor
         has_stalled = self._progress.has_stalled(candidate)
-        if candidate.residuals.within(LOOSEST_RESIDUAL):
+        if self._is_near(candidate):
             # A close look is dear, so it is taken after 1, 2, 4, ... iterations of waiting.
             hope = _Hope.SOME if self._waited < _LONG_WAIT else _Hope.LITTLE
             finding = self._examine(
@@ -123,6 +123,12 @@ class Judge:
         status, candidate, _ = self._examine(self._nearest.candidate, _Hope.NONE)
         return (status, candidate) if status else None
 
+    def _is_near(self, candidate: Candidate) -> bool:
+        return (
+            candidate.residuals.within(LOOSEST_RESIDUAL)
+            and self._formulation.violation(candidate.point) <= LOOSEST_RESIDUAL
+        )
+
     def _examine(self, candidate: Candidate, hope: _Hope) -> _Finding:
         """The cheap tests come first. While there is hope, one that fails spares the others."""
         point, multipliers, scaled, _ = candidate
@@ -141,6 +147,8 @@ class Judge:
 
         original = on_original(self._formulation, point, multipliers)
         excusable = (np.inf, np.inf, LOOSEST_VIOLATION, 0.0)[hope]
+        if hope < _Hope.SOME:  # the gap says the same, and in any units
+            original = original._replace(residuals=original.residuals._replace(complementarity=0.0))
         holds &= self._holds(original, self._formulation.scaling.units, excusable)
         holds &= _excess(original.point) <= self._most_excess
         error = max(error, original.residuals.worst / self._tol)
@@ -150,13 +158,16 @@ class Judge:
         model = self._surveyor.at(point, multipliers, allowed)
         self._last_survey = model.promise / allowed, scaled.stationarity or 1.0
         gap += model.promise
+        size = abs(point.objective)
+        if hope < _Hope.SOME and gap > allowed and max(size, gap) <= model.blur:
+            gap = allowed = max(size, gap)  # the objective is 0, as far as can be told
         may_be_saddle = gap <= allowed or not hope or model.shift > _NEGATIVE_CURVATURE
         if may_be_saddle and (lower := model.lower_neighbour()):
             raise Saddle(*lower)
         status = None
         if holds and gap <= allowed:
             status = Status.OPTIMAL
-        elif gap <= max(allowed, LOOSEST_RESIDUAL * abs(point.objective)):
+        elif gap <= max(allowed, LOOSEST_RESIDUAL * size):
             is_near = holds or original.residuals.within(LOOSEST_RESIDUAL)
             status = Status.NEARLY_OPTIMAL if is_near else None
         # The objective itself is known no better than to half of its rounding.

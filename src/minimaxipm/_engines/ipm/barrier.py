@@ -21,7 +21,7 @@ from minimaxipm._model.problem import Point, Problem
 
 # A logarithm alone would push a variable with one bound off to infinity wherever f is flat.
 _DRAG = 1e-5
-_MOST_GIVE, _GIVE_SHARE = 1e-9, 1e-4
+_MOST_GIVE, _HARMLESS_GIVE, _GIVE_SHARE = 1e-9, 1e-11, 1e-4
 _HUGE_DUAL = 1e8
 _MOST_RESET = 100.0
 
@@ -92,11 +92,11 @@ def with_reset_gaps(problem: Problem, w: PrimalDual, mu: float) -> PrimalDual:
     return w._replace(point=point, gaps=gaps)
 
 
-def eased(newton: NewtonSystem, w: PrimalDual) -> PrimalDual:
+def eased(newton: NewtonSystem, w: PrimalDual, least_mu: float) -> PrimalDual:
     """Two sides with nothing between them need an interior, so each gives a little.
 
-    The give vanishes with μ, since it moves the optimum. It stops at rounding if the multipliers
-    grow huge, as they do at a minimum that has none.
+    The give moves the optimum, so it falls with μ until that move is within the gap allowed. It
+    stops at rounding if the multipliers grow huge, as they do at a minimum that has none.
     """
     problem = newton.problem
     functions, inequalities = problem.levels.function_count, problem.inequality_count
@@ -105,7 +105,8 @@ def eased(newton: NewtonSystem, w: PrimalDual) -> PrimalDual:
     pressure = largest(w.duals)
     amount = min(w.mean_complementarity / max(1 / _GIVE_SHARE, pressure), _MOST_GIVE)
     amount = min(amount, float(np.max(w.give, initial=0.0)) or amount)
-    amount = max(amount, ROUNDING * min(1.0, pressure / _HUGE_DUAL))
+    amount = max(amount, ROUNDING * min(1.0, pressure / _HUGE_DUAL) ** 4)
+    amount = max(amount, min(_HARMLESS_GIVE, least_mu * len(w.gaps) / w.duals[functions:].sum()))
     give, gaps = np.zeros(inequalities), w.gaps.copy()
     give[functions:] = amount
     of_bounds = gaps[inequalities:]
@@ -124,7 +125,7 @@ class BarrierRule:
         self._newton, self._tol, self._pace = newton, tol, pace
         self.barrier = BarrierFunction.of(newton, first.mean_complementarity)
         self.is_free = pace is not Pace.CAUTIOUS
-        self._share, self._least_mu = 0.1, 0.0
+        self._share, self.least_mu = 0.1, 0.0
         self._most_mu = _MOST_GROWTH * self.barrier.mu
         self._errors: deque[float] = deque(maxlen=_REMEMBERED_ERRORS)
         self._decrement: float | None = None  # of φ along the last direction at the held μ
@@ -199,12 +200,12 @@ class BarrierRule:
 
     def _set_floor(self, w: PrimalDual, allowed: float) -> None:
         """What the gap needs. If that is reached and the solve goes on, more was needed."""
-        if w.mean_complementarity <= 2 * self._least_mu:
+        if w.mean_complementarity <= 2 * self.least_mu:
             self._share = max(0.1 * self._share, 1e-6)
-        self._least_mu = self._share * min(self._tol, allowed / len(w.gaps))
+        self.least_mu = self._share * min(self._tol, allowed / len(w.gaps))
 
     def _set(self, w: PrimalDual, mu: float) -> None:
-        self.barrier = self.barrier._replace(mu=max(self._least_mu, min(mu, self._most_mu)))
+        self.barrier = self.barrier._replace(mu=max(self.least_mu, min(mu, self._most_mu)))
 
 
 class Aim(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector, largest
+from minimaxipm._base.arrays import largest
 from minimaxipm._engines.hessians import HessianModel, hessian_model
 from minimaxipm._engines.ipm.barrier import Aim, BarrierRule, Pace, eased
 from minimaxipm._engines.ipm.line_search import AcceptedStep, LineSearch
@@ -22,10 +22,9 @@ from minimaxipm._options import Options
 _MOST_FOR_DENSE_BFGS = 200
 
 _ROUNDING = 1e-13
-_HORIZON = 1e5  # times the size of the first x
-_MOST_GROWTH, _MOST_SHIFTED_GROWTH = 1e4, 10.0  # of x in one step
-_BOLD_HALVINGS = 2
-_LEAST_DAMPING = 1e-4
+_HORIZON = 1e5
+# Of a variable in one step, over its size: with its own curvature, and where a shift stands in.
+_LONGEST_STEP, _LONGEST_SHIFTED_STEP = 1e4, 1.0
 
 _MOST_IDLE_STEPS = 10
 _MOST_WANDERING_STEPS = 30
@@ -54,15 +53,13 @@ class Descent:
         self.newton = system(problem, self._hessian.pattern, options.linear_solver, note)
         lent = (self._hessian, self.newton.solver) if options.hessian == "exact" else None
         self.surveyor = Surveyor(problem, options.hessian, lent)
-        self._restraint = Restraint(self.newton, options.tol)
 
     def steps(self, w: PrimalDual, pace: Pace) -> Iterator[Advance]:
         w = self.newton.prepared(w)
         rule = BarrierRule(self.newton, w, self._options.tol, pace)
         search, watch = LineSearch(self.newton, w), StallWatch()
-        self._restraint.damping = 0.0
         while not watch.has_stalled:
-            w = eased(self.newton, w)
+            w = eased(self.newton, w, rule.least_mu)
             try:
                 aim = self._aim(w, rule)
                 step = search.step(w, aim)
@@ -76,19 +73,28 @@ class Descent:
                 rule.hold(w)
                 continue
             watch.observe(w, aim.direction, step)
-            self._restraint.observe(w, aim, step)
             w = step.w
             yield Advance(w, "free" if rule.is_free else "held", mu, shift, step.length)
 
     def _aim(self, w: PrimalDual, rule: BarrierRule) -> Aim:
-        solver, restraint, matrix = self.newton.solver, self._restraint, self._matrix(w)
-        stiffness = restraint.stiffness(w, rule.barrier.mu)
-        matrix = matrix._replace(primal=matrix.primal + stiffness * restraint.restrained)
-        solver.factorize_for_descent(matrix, restraint.damping, restraint.restrained)
+        """Shifts the Hessian as its inertia asks, and further if the step is then too long.
+
+        A shift is relative to each variable's size. Levels get none: δ on a level would let it
+        fall by no more than 1/δ a step, whatever x does.
+        """
+        solver, levels, matrix = self.newton.solver, self.newton.problem.levels, self._matrix(w)
+        per_size = 1.0 / np.maximum(1.0, np.abs(w.point.x))
+        per_size[levels.variables] = 0.0
+        metric = per_size * per_size
+        # In a flat direction, neither rounding in ∇L nor the barrier's push may carry x off.
+        force = max(largest(w.point.gradient), largest(w.multipliers))
+        stiffness = _ROUNDING * force + rule.barrier.mu / _HORIZON**2
+        matrix = matrix._replace(primal=matrix.primal + stiffness * metric)
+        solver.factorize_for_descent(matrix, 0.0, metric)
         aim = rule.aim(w)
-        if (excess := restraint.excess(w, aim.direction)) > 1:
-            shift = excess * (stiffness + solver.shift)
-            solver.factorize_for_descent(matrix, shift, restraint.restrained)
+        longest = _LONGEST_SHIFTED_STEP if solver.shift else _LONGEST_STEP
+        if (excess := largest(per_size * aim.direction.x) / longest) > 1:
+            solver.factorize_for_descent(matrix, excess * (stiffness + solver.shift), metric)
             return Aim.at(self.newton, w, aim.barrier)
         return aim
 
@@ -119,51 +125,6 @@ def _hessian_for(problem: Problem, name: str) -> HessianModel:
     if n > MOST_VARIABLES or (n > _MOST_FOR_DENSE_BFGS and is_sparse):
         return hessian_model(problem, "partitioned")
     return BfgsHessian(problem, shrinks=True)
-
-
-class Restraint:
-    """Keeps a Newton step within reason where the model's own curvature does not."""
-
-    def __init__(self, newton: NewtonSystem, tol: float) -> None:
-        self._newton, self._tol = newton, tol
-        self._horizon = 0.0
-        self.damping = 0.0  # the least shift of the next factorisation
-        # A shift δ on a level would let it fall by no more than 1/δ a step, whatever x does.
-        self.restrained: Vector = np.ones(newton.problem.n)
-        self.restrained[newton.problem.levels.variables] = 0.0
-
-    def stiffness(self, w: PrimalDual, mu: float) -> float:
-        """Curvature against rounding in ∇L, and against the barrier's push towards infinity."""
-        size, force = self._size(w), max(largest(w.point.gradient), largest(w.multipliers))
-        self._horizon = self._horizon or _HORIZON * size
-        return _ROUNDING * force / size + mu / self._horizon / self._horizon
-
-    def excess(self, w: PrimalDual, direction: Direction) -> float:
-        """The step's length over the most that is allowed."""
-        # Levels accept any x, so nothing else warns of a step whose length only a shift has set.
-        is_arbitrary = self._newton.solver.shift and self._newton.problem.levels.count
-        growth = _MOST_SHIFTED_GROWTH if is_arbitrary else _MOST_GROWTH
-        return largest(self.restrained * direction.x) / (growth * self._size(w))
-
-    def observe(self, w: PrimalDual, aim: Aim, step: AcceptedStep) -> None:
-        """Damps as Levenberg's method does: after too bold a step, or if only feasibility lacks."""
-        new, newton, mu, dx = step.w, self._newton, aim.barrier.mu, aim.direction.x
-        lacks_feasibility = largest(new.primal_residual) > self._tol
-        self.damping = 0.0
-        if step.halvings >= _BOLD_HALVINGS or (
-            lacks_feasibility and largest(newton.dual_residual(new)) < self._tol
-        ):
-            # The curvature that would have shortened the step about as the search did.
-            bend = max(abs(aim.barrier.slope(w, aim.direction)), newton.solver.curvature_along(dx))
-            curvature = 2.0 ** (step.halvings - 1) * bend / (dx @ (self.restrained * dx))
-            least = float(np.fmin(_LEAST_DAMPING / self._size(new), curvature))
-            self.damping = max(4 * newton.solver.shift, least)
-        if w.point.objective - new.point.objective > 2 * mu * len(w.gaps):
-            # It is the objective that pulls, and not the barrier that pushes.
-            self._horizon = max(self._horizon, 100 * self._size(new))
-
-    def _size(self, w: PrimalDual) -> float:
-        return max(1.0, largest(self.restrained * w.point.x))
 
 
 class StallWatch:

@@ -19,9 +19,7 @@ _BEYOND_A_PARABOLA = 0.55  # on which a Newton step gains half of its slope
 _LONGEST = 64
 # A change in φ or θ this small may be nothing but rounding in the model's own sums.
 _DOUBTFUL_CHANGE = 1e-8
-_NEGLIGIBLE_STEP = 1e-14
-# How far a dual may stray from μ/g (Wächter and Biegler, equation (16)).
-_DUAL_SPREAD = 1e10
+_NEGLIGIBLE_LENGTH = 1e-7
 _SHORT_STEP = 1e-3
 _BISECTIONS = 8
 _JAMMED_DUALS = 0.01
@@ -38,7 +36,6 @@ _MOST_BLOCKED = 5
 class AcceptedStep(NamedTuple):
     w: PrimalDual
     length: float
-    halvings: int
     is_negligible: bool = False
 
 
@@ -66,20 +63,16 @@ class LineSearch:
         length = self._reach(w.gaps, aim.direction.gaps)
 
         if full := self._trial(aim.direction, length):
-            moves = largest(aim.direction.x / (1 + np.abs(w.point.x))) >= _NEGLIGIBLE_STEP
-            if not moves and full.measures.violation < 1e-4:
-                return AcceptedStep(self._with_new_duals(full), length, 0, is_negligible=True)
             full = self._stretched(full)
             if step := self._accepted(full) or self._despite_noise(full) or self._corrected(full):
                 return step
-        for halvings in range(1, _MOST_HALVINGS):
+        for _ in range(_MOST_HALVINGS):
             length /= 2
             if length < self._filter.shortest_length:
                 break
             if (trial := self._trial(aim.direction, length)) and (step := self._accepted(trial)):
                 return step._replace(
-                    halvings=halvings,
-                    is_negligible=step.is_negligible or length < _NEGLIGIBLE_STEP**0.5,
+                    is_negligible=step.is_negligible or length < _NEGLIGIBLE_LENGTH
                 )
         return None
 
@@ -123,7 +116,7 @@ class LineSearch:
         ):
             self._filter.end(trial.length)
             is_flat = self._filter.is_indistinguishable(trial.measures)
-            return AcceptedStep(self._with_new_duals(trial), trial.length, 0, is_flat)
+            return AcceptedStep(self._with_new_duals(trial), trial.length, is_flat)
         return None
 
     def _despite_noise(self, trial: _Trial) -> AcceptedStep | None:
@@ -135,7 +128,7 @@ class LineSearch:
         ):
             moved = self._with_new_duals(trial)
             if self._kkt_error(moved) < 0.5 * self._kkt_error(self._w):
-                return AcceptedStep(moved, trial.length, 0)
+                return AcceptedStep(moved, trial.length)
         return None
 
     def _corrected(self, full: _Trial) -> AcceptedStep | None:
@@ -182,8 +175,11 @@ class LineSearch:
             duals = np.maximum(w.duals + length * direction.duals, np.minimum(w.duals, central))
         w = self._newton.turned(self._w, direction, length, w._replace(duals=duals))
         duals = w.duals
-        duals = np.minimum(np.maximum(duals, central / _DUAL_SPREAD), central * _DUAL_SPREAD)
         levels = self._newton.problem.levels
+        # A far slack that the reset has raised must not raise μ with it.
+        own = slice(levels.function_count, w.slack_count)
+        due = (self._w.gaps + trial.length * direction.gaps)[own]
+        duals[own] *= np.minimum(np.maximum(due, 1.0) / w.gaps[own], 1.0)
         if levels.count and levels.weights is not None:
             weights = duals[: levels.function_count]
             weights *= levels.spread(levels.weights / levels.totals(weights))
@@ -204,10 +200,10 @@ def _crosses_a_pole(problem: Problem, here: Point, there: Point) -> bool:
     ends = here.jacobian.times(step), there.jacobian.times(step)
     outside = mean - np.clip(mean, np.minimum(*ends), np.maximum(*ends))
     row = np.argmax(np.abs(outside))
-    if (
-        not abs(outside[row])
-        > _SHORT_STEP * (largest(mean) + largest(ends[0])) + 1e-8 * here.row_terms[row]
-    ):
+    least = (
+        _SHORT_STEP * (largest(mean) + largest(ends[0])) + _DOUBTFUL_CHANGE * here.row_terms[row]
+    )
+    if not abs(outside[row]) > least:
         return False
     usual, sign = mean[row] - outside[row], np.sign(outside[row])
     begin, width, values = 0.0, 1.0, (here.constraints[row], there.constraints[row])

@@ -20,7 +20,7 @@ from minimaxipm._model.start import inside
 from minimaxipm._options import Options
 
 _REDUCTION = 0.1
-_FIRST_MU = 0.01  # as a share of the mean violation
+_FIRST_MU = 0.3  # as a share of the mean violation
 _PATIENCE = 30
 _MOST_ESCAPES = 5
 _STATIONARY = 1e-5
@@ -72,7 +72,8 @@ class Restoration:
             for advance in descent.steps(w, Pace.USUAL):
                 w = advance.w
                 point = problem.at(w.point.x[: problem.n])
-                yield Iterate(point, no_multipliers, advance._replace(phase="restore").details)
+                details = advance._replace(phase="restore").details
+                yield Iterate(point, no_multipliers, details, is_detour=True)
                 if self._total(point) <= goal:
                     return point, False
                 tight = relaxed.with_levels(w.point, 0.0)
