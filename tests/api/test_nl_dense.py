@@ -145,3 +145,23 @@ def test_a_callback_sees_the_models_own_variables_and_sense(tmp_path, capsys):
     assert seen[-1].fun == result.history[-1].fun == result.fun == pytest.approx(3)
     assert seen[0].fun == seen[0].x[0] == pytest.approx(3 - 5**0.5, rel=1e-3)
     assert_duals_balance(path, result)
+
+
+def test_functions_that_are_opposite_only_near_the_start_are_both_heeded(tmp_path, capsys):
+    """With d = x - 10, the least of e¹⁰⁰ᵈ - d is where e¹⁰⁰ᵈ = 1/100."""
+    functions = [x - 10, 10 - x + exp(100 * (x - 10)), *(0 * x - k for k in range(1, 200))]
+    rows = [Row(f, upper=0, linear={y: -1}) for f in functions]
+
+    result = solved(nl_file(tmp_path / "m.nl", 2, 0, rows, linear={y: 1}), capsys)
+
+    assert result.status is Status.OPTIMAL
+    assert result.fun == pytest.approx((1 + np.log(100)) / 100, rel=1e-8)
+
+
+def test_a_concave_objective_and_crossed_bounds_are_left_to_the_general_path(tmp_path, capsys):
+    worst = maximum(*(abs(x - t) for t in NODES.tolist()))  # 1 + |x|
+    concave = nl_file(tmp_path / "m.nl", 1, worst - x**2, lower=[1], upper=[3], start=[2])
+    crossed = cubic_fit(tmp_path, lower=[1, 0, 0, 0], upper=[0, 1, 1, 1])
+
+    assert solved(concave, capsys, is_dense=False).fun == pytest.approx(-5)
+    assert solved(crossed, capsys, is_dense=False).status is Status.INFEASIBLE

@@ -161,3 +161,18 @@ def test_a_callback_stops_it_and_a_warm_start_ends_soon(fit):
     assert warm.status is Status.OPTIMAL
     assert warm.fun == pytest.approx(0.25, rel=1e-8)
     assert warm.nit < cold.nit / 2
+
+
+def test_a_level_with_one_function_among_many_keeps_it_in_hand(tmp_path, differentiated):
+    """The least of 1 + |x| + (x - 2)² is at x = 3/2."""
+    rows = [Row(s * (x - t), upper=0, linear={y: -1}) for t in NODES.tolist() for s in (1, -1)]
+    rows.insert(777, Row((x - 2) ** 2, upper=0, linear={z: -1}))
+    path = nl_file(tmp_path / "m.nl", 3, 0, rows, linear={y: 1, z: 1})
+
+    result = solve_nl(path, derivatives="numpy", max_iter=30)
+
+    assert result.status is Status.OPTIMAL
+    assert result.fun == pytest.approx(2.75, rel=1e-8)
+    assert result.weights[777] == pytest.approx(1)
+    assert {777, 2401} <= set(result.active)
+    assert max(differentiated) < COUNT / 2
