@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Vector, largest, sums
+from minimaxipm._base.arrays import Indices, Vector, sums
 from minimaxipm._evaluators.norms import Components, Facets, NormRows
 from minimaxipm._evaluators.selected import SelectedEvaluator, Selection
 from minimaxipm._model.problem import Bounds, Nlp, Point
@@ -68,7 +68,7 @@ def facing(point: Point, facets: Facets | None) -> Point:
 
 
 def skew(point: Point, multipliers: Vector) -> float:
-    """The largest product of a norm and the part of its dual that is across r.
+    """Each norm times the part of its dual that is across r, as a root of the sum of squares.
 
     This is the rest of a cone's complementarity. The gap sees only its square, and alone would
     leave x with half its digits.
@@ -78,4 +78,6 @@ def skew(point: Point, multipliers: Vector) -> float:
         return 0.0
     _, _, tilts, gaps = norms.facets
     duals = multipliers[norms.rows[0]] * norms.coefficients
-    return largest(duals * norms.components.lengths(tilts[0]) * (gaps[1] - gaps[0]) / 2)
+    return (
+        float(np.linalg.norm(duals * norms.components.lengths(tilts[0]) * (gaps[1] - gaps[0]))) / 2
+    )
