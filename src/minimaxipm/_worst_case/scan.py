@@ -78,12 +78,16 @@ class _Net(NamedTuple):
     ) -> _Catch | None:
         width = max(1, int(np.prod(rows.shape[1:])))
         size = max(1, min(self.family.points_per_call, _MOST_NUMBERS // width))
+        # Until glibc has seen a larger block freed, it returns each call's work arrays to the
+        # system and faults them in again, which triples the time.
+        np.empty(2 * _MOST_NUMBERS)
         caught = None
         for start in range(0, len(rows), size):
             block = np.asarray(rows[start : start + size]).reshape(-1, width)
             share = 1 + 4 * self.most * len(block) // len(rows)
             found = self._in_block(block, share)
-            caught = caught.joined(found, self.most) if caught else found
+            if caught is None or len(found.heights) or len(found.spread):
+                caught = caught.joined(found, self.most) if caught else found
             on_block(start + len(block), len(rows))
         return caught and caught.thinned(self.most)
 
@@ -99,7 +103,7 @@ class _Net(NamedTuple):
             values = np.where(np.isnan(values), np.inf, values)
         kept = _worst(values, self.most)
         functions, rows = np.divmod(kept if places is None else places[kept], len(block))
-        spread = _evenly(block, share if self.floors is None else 0)
+        spread = _evenly(block, share) if self.floors is None else block[:0].copy()
         return _Catch(Cases(functions, block[rows]), values[kept], spread)
 
 
