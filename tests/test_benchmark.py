@@ -15,6 +15,7 @@ from scripts.benchmark.models import OBJECTIVES, write_model
 from scripts.benchmark.robustness import census, with_moved_start
 from scripts.benchmark.runs import solve, time_process
 from scripts.benchmark.solvers import Solver, ours, peers
+from tests.support import nl
 
 
 def write_projection(folder, sense=pyo.minimize):
@@ -129,3 +130,16 @@ def test_a_peer_is_given_the_same_problem(name, peer):
     objectives = [problem.objective(METHODS[each](problem)) for each in ("minimaxipm", peer)]
 
     assert objectives[0] == pytest.approx(objectives[1], abs=1e-7)  # the tolerance of HiGHS
+
+
+def test_checker_is_not_misled_by_multipliers_that_cancel(tmp_path):
+    """One circle stated twice. x + y is not stationary on it at (√2, 0), whatever the duals."""
+    x, y = nl.variables(2)
+    rows = [nl.equal(x**2 + y**2, 2), nl.equal(2 * (x**2 + y**2), 4)]
+    sol_file = tmp_path / "m.sol"
+    sol_file.write_text(
+        f"\n\nOptions\n3\n1\n1\n0\n2\n2\n2\n2\n2e11\n-1e11\n{2**0.5}\n0\nobjno 0 0\n"
+    )
+    answer = judge(nl.nl_file(tmp_path / "m.nl", 2, x + y, rows), sol_file)
+    assert answer.verdict is Verdict.FALSE_CLAIM
+    assert answer.objective == pytest.approx(2**0.5)

@@ -60,8 +60,9 @@ def judge(nl_file: Path, sol_file: Path) -> Answer:
 def _measure(model: Model, x: Vector, duals: Vector) -> tuple[float, float, float]:
     """The objective, the violation and the stationarity, with NaN for what has no value.
 
-    Violation is relative to the bound, and stationarity to the largest term of ∇f − Jᵀy. Where
-    a model has kinks, gradients prove nothing, and only its violation is measured.
+    Violation is relative to the bound, and stationarity to the largest term of ∇f − Jᵀy, but
+    to no more than 100 times ∇f: huge multipliers that cancel on dependent rows excuse nothing.
+    Where a model has kinks, gradients prove nothing, and only its violation is measured.
     """
     if len(x) != model.variable_count:
         return np.nan, np.nan, np.nan
@@ -86,7 +87,9 @@ def _measure(model: Model, x: Vector, duals: Vector) -> tuple[float, float, floa
     presses_on_lower = multipliers < 0 if model.maximise else multipliers > 0
     slack = _relative(np.where(presses_on_lower, values - lower, upper - values), values)
     unexplained = np.max(abs(multipliers) * slack.clip(0, 1), initial=0)
-    return rows[-1], violation, unexplained / np.max(abs(terms), initial=1)
+    steepest = np.max(abs(terms[pattern.rows == model.constraint_count]), initial=1)
+    slope = np.max((abs(multipliers) * slack.clip(0, 1))[len(duals) :], initial=0) / steepest
+    return rows[-1], violation, np.maximum(unexplained / np.max(abs(terms), initial=1), slope / 100)
 
 
 def _relative(distance: Vector, size: Vector) -> Vector:

@@ -10,7 +10,6 @@ from minimaxipm import Status, solve_nl
 from minimaxipm._api.nl_task import NlTask
 from minimaxipm._api.settings import parse_options
 from minimaxipm._base.sparse import Sparse
-from minimaxipm._engines.level_equation import clearances
 from minimaxipm._model.problem import Levels, Start
 from minimaxipm._nl.names import read_names
 from minimaxipm._nl.opcodes import Op
@@ -88,7 +87,7 @@ def test_the_levels_solve_their_equation_within_its_bracket(sizes):
     values, ratios = rng.normal(size=sum(sizes)), 10 ** rng.uniform(-9, 2, count)
     depths = levels.maxima(values)[levels.of_function] - values
 
-    heights = clearances(levels, depths, ratios)
+    heights = levels.clearances(depths, ratios)
 
     assert_allclose(ratios * levels.totals(1 / (heights[levels.of_function] + depths)), 1)
     assert (heights >= ratios * (1 - 1e-12)).all()

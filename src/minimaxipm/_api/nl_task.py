@@ -11,7 +11,7 @@ from minimaxipm._api.attempts import (
     roots_or_cones,
     with_advice_on_norms,
 )
-from minimaxipm._base.arrays import Indices, Vector
+from minimaxipm._base.arrays import Indices, Vector, largest
 from minimaxipm._base.names import LazyNames
 from minimaxipm._evaluators.choice import evaluator_for
 from minimaxipm._evaluators.protocol import Evaluator
@@ -55,8 +55,9 @@ class NlTask:
         definitions: bool = True,
     ) -> None:
         """The keywords are those of `lift`. With None, norms are lifted unless they can wait."""
-        self.bounds = lower, upper = Bounds(model.lower, model.upper).without_huge()
-        row_lower, row_upper = Bounds(model.row_lower, model.row_upper).without_huge()
+        size = max(map(largest, (model.graph.value, model.linear.values, model.start)))
+        self.bounds = lower, upper = Bounds(model.lower, model.upper).without_huge(size)
+        row_lower, row_upper = Bounds(model.row_lower, model.row_upper).without_huge(size)
         model = model._replace(lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
         self._model, self._names, self._derivatives = model, names, derivatives
         self._norms_wait = norms is None and norms_can_wait(model)

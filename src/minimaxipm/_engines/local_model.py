@@ -29,6 +29,7 @@ _MOST_INVERSE_ITERATIONS = 30
 # In the scaled model: a minimum beyond doubt, and a direction that is as good as flat.
 _CLEAR_CURVATURE, _NO_CURVATURE = 0.1, 1e-4
 _FLAT_DIRECTIONS, _LARGEST_SEARCHED = 8, 1000
+_PARALLEL = 0.999
 _MOST_EXCESS = 1e-2
 _SHARES = (1e-1, 1e-2)
 _CORRECTIONS = 2
@@ -167,33 +168,43 @@ class LocalModel:
         return None
 
     def _trial_steps(self, size: float) -> Iterator[Vector]:
-        """Along the least curvature. Where that is none, many directions may share it."""
+        """Along the least curvature, with lengths that suit x and lengths that suit it."""
         direction, curvature = self._least_curvature(irregular(self._problem.n))
         if not curvature < _CLEAR_CURVATURE:
             return
-        others = self._flat_directions() if abs(curvature) < _NO_CURVATURE else ()
-        sizes = np.maximum(1.0, np.abs(self._point.x))
-        for each in chain([direction], others):
-            # Lengths that suit x, and lengths that suit the curvature.
-            units = [1.0 / np.abs(self._ordinary * each / sizes).max()]
-            if curvature < -_NO_CURVATURE:
-                units.append(np.sqrt(size / -curvature))
-            for unit in filter(np.isfinite, units):
-                yield from (sign * share * unit * each for share in _SHARES for sign in (1, -1))
+        steps = [self._of_the_size_of_x(direction)]
+        if curvature < -_NO_CURVATURE:
+            steps.append(np.sqrt(size / -curvature) * direction)
+        yield from (sign * share * step for step in steps for share in _SHARES for sign in (1, -1))
+        if (
+            abs(curvature) < _NO_CURVATURE
+            and self._problem.n + self._problem.m <= _LARGEST_SEARCHED
+        ):
+            yield from self._flat_steps(direction)
 
-    def _flat_directions(self) -> Iterator[Vector]:
-        """Away from the bounds; then, in a small model, along its flattest axes and anywhere."""
+    def _flat_steps(self, first: Vector) -> Iterator[Vector]:
+        """Many directions may share a curvature of 0: away from the bounds, along axes, anywhere."""
         problem, x = self._problem, self._point.x
         lower, upper = problem.bounds
-        if problem.n + problem.m > _LARGEST_SEARCHED:
-            return
-        yield self._ordinary * np.nan_to_num(np.sign((upper - x) - (x - lower)))
+        inward = self._ordinary * np.nan_to_num(np.sign((upper - x) - (x - lower)))
+        if inward.any():
+            yield _SHARES[0] * inward
+            yield np.where(np.isfinite(upper - lower), (upper + lower) / 2 - x, inward)
         ordinary = np.flatnonzero(self._ordinary)
         axes = ordinary[np.argsort(np.abs(self._hessian.diagonal[ordinary]))[:_FLAT_DIRECTIONS]]
-        yield from (self._inverse_times(1.0 * (np.arange(problem.n) == j)) for j in axes)
-        if len(ordinary) > 1:
-            seeds = irregular((1 + _FLAT_DIRECTIONS) * problem.n).reshape(-1, problem.n)
-            yield from map(self._inverse_times, seeds[1:])
+        seeds = irregular((1 + _FLAT_DIRECTIONS) * problem.n).reshape(-1, problem.n)[1:]
+        tried = [first / np.linalg.norm(first)]
+        for seed in chain((1.0 * (np.arange(problem.n) == j) for j in axes), seeds):
+            step = _SHARES[0] * self._of_the_size_of_x(self._inverse_times(seed))
+            direction = step / np.linalg.norm(step)
+            if largest(np.array(tried) @ direction) < _PARALLEL:
+                tried.append(direction)
+                yield from (step, -step)
+
+    def _of_the_size_of_x(self, direction: Vector) -> Vector:
+        sizes = np.maximum(1.0, np.abs(self._point.x))
+        step: Vector = np.nan_to_num(direction / np.abs(self._ordinary * direction / sizes).max())
+        return step
 
     def _least_curvature(self, seed: Vector) -> tuple[Vector, float]:
         """Inverse iteration. The stiffness of the active rows keeps it tangent to them."""

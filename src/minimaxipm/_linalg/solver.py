@@ -22,6 +22,7 @@ _LARGEST_SHIFT = 1e40
 _LEAST_DECAY, _MOST_DECAY = 3.0, 100.0
 _BASIS_CHECKED_EVERY = 20  # factorisations
 _DUAL_SHIFT = 1e-9
+_CANCELLING = 1e8  # a multiplier this much larger than the right side
 
 
 class SingularSystem(ArithmeticError):
@@ -107,11 +108,35 @@ class KktSolver:
         right_side = np.concatenate([top, bottom])
         solution = self._kkt.solve(right_side)
         if refine:
-            solution, error = self._refined(solution, right_side)
-            while not error <= _USABLE:
-                self._recover()
-                solution, error = self._refined(self._kkt.solve(right_side), right_side)
+            solution = self._accurate(solution, right_side)
+            if self._corrects_inertia and not self._given.dual.all():
+                solution = self._consistent(solution, right_side)
         return solution[: len(top)], solution[len(top) :]
+
+    def _accurate(self, solution: Vector, right_side: Vector) -> Vector:
+        solution, error = self._refined(solution, right_side)
+        while not error <= _USABLE:
+            self._recover()
+            solution, error = self._refined(self._kkt.solve(right_side), right_side)
+        return solution
+
+    def _consistent(self, solution: Vector, right_side: Vector) -> Vector:
+        """Dependent equalities may contradict each other as linearised. What no step can meet then
+        goes into huge multipliers that cancel, so it is taken out of the right side.
+        """
+        n, size = len(self._given.primal), largest(right_side)
+        is_equality = np.append(np.zeros(n, dtype=bool), self._given.dual == 0)
+        if not self._matrix.dual.all():
+            if largest(solution[is_equality]) <= _CANCELLING * max(size, 1.0):
+                return solution
+            given = self._given  # singular, though rounding has hidden it
+            self.factorize_for_descent(given._replace(dual=_shifted_dual(given)), 0.0, self.shifted)
+            self._given = given
+            solution = self._accurate(self._kkt.solve(right_side), right_side)
+        if largest(solution[is_equality]) <= _CANCELLING**0.5 * max(size, 1.0):
+            return solution
+        right_side = right_side + _DUAL_SHIFT * is_equality * solution
+        return self._accurate(self._kkt.solve(right_side), right_side)
 
     def curvature_along(self, x: Vector) -> float:
         """|xᵀHx|, and what the shift adds to it."""

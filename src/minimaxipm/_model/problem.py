@@ -12,18 +12,23 @@ from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._evaluators.norms import NormRows
 from minimaxipm._evaluators.protocol import Evaluator
 
-_NO_BOUND = 1e19
+_NO_BOUND, _FAR_BEYOND = 1e19, 1e6
+_MOST_LEVEL_STEPS, _LEVEL_ACCURACY = 60, 1e-10
 
 
 class Bounds(NamedTuple):
     lower: Vector
     upper: Vector
 
-    def without_huge(self) -> Bounds:
-        """Modellers write 1e20 for no bound, as Ipopt and others have taught them."""
+    def without_huge(self, model_size: float = 1.0) -> Bounds:
+        """Modellers write 1e20 for no bound, as Ipopt and others have taught them.
+
+        A huge bound is meant if the model has other numbers near that size, or if it excludes 0.
+        """
+        huge = max(_NO_BOUND, _FAR_BEYOND * model_size)
         return Bounds(
-            np.where(self.lower <= -_NO_BOUND, -np.inf, self.lower),
-            np.where(self.upper >= _NO_BOUND, np.inf, self.upper),
+            np.where((self.lower <= -huge) & (self.upper > -huge), -np.inf, self.lower),
+            np.where((self.upper >= huge) & (self.lower < huge), np.inf, self.upper),
         )
 
     def clip(self, values: Vector) -> Vector:
@@ -168,6 +173,25 @@ class Levels:
     def spread(self, values: Vector) -> Vector:
         """Each level's value for each of its functions, or one value that broadcasts to them."""
         return values if self.count == 1 else values[self.of_function]
+
+    def clearances(self, depths: Vector, ratios: Vector) -> Vector:
+        """How far above its largest function each level minimises the logarithmic barrier.
+
+        That is equation (46) of Lukšan et al. (2010):
+        Σⱼ 1/(t + depthⱼ) = 1/ratio for t, where depthⱼ = max f - fⱼ and ratio = μ/weight.
+        """
+        if self.are_pairs:  # their (47), in a form that does not cancel
+            half = 0.5 * self.totals(depths)
+            return ratios + ratios * (ratios / (half + np.hypot(ratios, half)))
+        # 1/Σ is concave in t, so from the lower end of their bracket (25) Newton only rises.
+        depths, t = depths / self.spread(ratios), np.ones(self.count)
+        for _ in range(_MOST_LEVEL_STEPS):
+            shares = 1.0 / (self.spread(t) + depths)
+            total = self.totals(shares)
+            t += total * (total - 1.0) / self.totals(shares * shares)
+            if not total.max() > 1.0 + _LEVEL_ACCURACY**0.5:  # the error has just been squared
+                break
+        return ratios * t
 
     def _reduced(self, operation: np.ufunc, values: Vector) -> Vector:
         # reduceat is slow on many short runs, and an L1 fit has nothing else.

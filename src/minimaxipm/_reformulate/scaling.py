@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Vector, largest, uneven
+from minimaxipm._base.arrays import Indices, Mask, Vector, largest, uneven
 from minimaxipm._base.sparse import Sparse
 from minimaxipm._model.norms import facing
 from minimaxipm._model.problem import Point
@@ -18,6 +18,7 @@ from minimaxipm._reformulate.levels import Epigraph
 _MODERATE = 30.0  # a unit within this factor of the present one is not worth a change
 _FAR_OFF = 1e3
 _STEEPEST, _FLATTEST = 100.0, 1e-2
+_MOST_SWEEPS = 4
 _LARGEST_EXPONENT = 1020
 
 _Factors = Callable[[Vector, Vector], Vector]
@@ -41,29 +42,40 @@ class Scaling(NamedTuple):
         return float(np.exp(largest(np.log(mine) - np.log(theirs))))
 
 
-def scaling_at(start: Point, epigraph: Epigraph, *, in_full: bool) -> Scaling:
-    """If not in full, only what is far off is scaled: a paper's engine gets the paper's model."""
-    sizes, magnitudes = _Sizes(start, epigraph), np.abs(start.x)
-    moderate = _MODERATE if in_full else _FAR_OFF
+def scaling_at(start: Point, given: Vector, epigraph: Epigraph, *, in_full: bool) -> Scaling:
+    """`start` is the user's `given` x, moved off its bounds.
+
+    If not in full, only what is far off is scaled: a paper's engine gets the paper's model.
+    """
+    is_blank = given == 0
+    sizes = _Sizes(start, epigraph, is_blank)
+    magnitudes, moderate = sizes.magnitudes.copy(), _MODERATE if in_full else _FAR_OFF
 
     def units_for(shortest: Vector, longest: Vector) -> Vector:
         # A user who starts a variable at 0 or 1 may mean nothing by it. Any other start tells.
-        is_tiny = (magnitudes > 0) & (longest < 1 / _MODERATE)
-        is_huge = (magnitudes == 0) | ((magnitudes <= 1) & (shortest > _FAR_OFF))
+        is_tiny = ~is_blank & (longest < 1 / _MODERATE)
+        is_huge = is_blank | ((magnitudes <= 1) & (shortest > _FAR_OFF))
         least = np.where(is_huge & np.isfinite(shortest), shortest, 0.0)
         wanted = np.clip(1.0, least, np.where(is_tiny, shortest, longest))
         return sizes.settled(wanted, np.ones(len(wanted)), moderate)
 
-    shortest, longest = sizes.reaches()
-    units = units_for(shortest, longest)
-    # A slope may be small by chance, and then the curvature tells how far it holds.
-    is_flat = np.isinf(shortest)
-    is_in_doubt = sizes.is_ordinary & (is_flat | (units > np.maximum(1.0, 2 * magnitudes)))
-    if is_in_doubt.any():
-        shortest = np.minimum(shortest, sizes.bends())
-        units = np.where(
-            is_in_doubt, units_for(shortest, np.where(is_flat, shortest, longest)), units
-        )
+    units, is_unknown = np.ones(len(given)), sizes.is_ordinary.copy()
+    for _ in range(_MOST_SWEEPS):
+        shortest, longest = sizes.reaches()
+        found, is_flat = units_for(shortest, longest), np.isinf(shortest)
+        # A slope may be small by chance, and then the curvature tells how far it holds.
+        is_in_doubt = is_unknown & (is_flat | (found > np.maximum(1.0, 2 * magnitudes)))
+        if is_in_doubt.any():
+            shortest = np.minimum(shortest, sizes.bends())
+            bent = units_for(shortest, np.where(is_flat, shortest, longest))
+            found = np.where(is_in_doubt, bent, found)
+        units[is_unknown] = found[is_unknown]
+        # The new units give a size to rows that had none, and those to their other variables.
+        is_news = is_unknown & is_blank & (units != 1)
+        is_unknown &= is_blank & np.isinf(shortest)
+        if not (is_news.any() and is_unknown.any()):
+            break
+        sizes.magnitudes[is_news] = units[is_news]
     return sizes.scaling(units, _factors if in_full else _factors_for_the_tiny)
 
 
@@ -86,7 +98,8 @@ def rescaling_at(point: Point, epigraph: Epigraph, last: Scaling, *, is_stuck: b
 class _Sizes:
     """Those of a model's rows and slopes at a point, with levels and fixed variables left out."""
 
-    def __init__(self, point: Point, epigraph: Epigraph) -> None:
+    def __init__(self, point: Point, epigraph: Epigraph, is_blank: Mask | None = None) -> None:
+        """A blank variable was started at 0. Its margin from a bound is no size."""
         point = facing(point, None)
         self._point, self._epigraph, self._pattern = point, epigraph, point.jacobian.pattern
         self.is_ordinary = ~point.nlp.fixed
@@ -98,7 +111,12 @@ class _Sizes:
         )
         heights = point.x[epigraph.variables]
         values[epigraph.rows] -= epigraph.coefficients * heights[epigraph.level_of_row]
-        self._values = np.abs(values)
+        self._values = self._telling_values = np.abs(values)
+        self.magnitudes = np.abs(point.x)
+        if is_blank is not None and (margins := self.magnitudes * is_blank).any():
+            self.magnitudes -= margins
+            of_margins = Sparse(self._pattern, self._entries).times(margins)
+            self._telling_values = np.where(self._values > 2 * of_margins, self._values, 0.0)
 
     def settled(self, wanted: Vector, present: Vector, moderate: float) -> Vector:
         """A unit is no more than the width of the bounds, and no less than the variable."""
@@ -163,7 +181,7 @@ class _Sizes:
     def _reciprocal_sizes(self) -> Vector:
         """A row's size is that of its value or of its largest term. One of size 0 gets 0."""
         point, epigraph = self._point, self._epigraph
-        sizes = np.maximum(self._values, self._row_maxima(np.abs(point.x)))
+        sizes = np.maximum(self._telling_values, self._row_maxima(self.magnitudes))
         terms = point.gradient * point.x
         # A row under a level is a part of the objective, with this weight.
         weights = np.nan_to_num(epigraph.weights, nan=1.0)[epigraph.level_of_row]

@@ -65,7 +65,9 @@ class Driver:
 
     def _solve(self, point: Point, start: Start, epigraph: Epigraph) -> Ending:
         rounds = Rounds(self._engine, self._options, self._monitor, epigraph, self._shown, start.x)
-        scaling = scaling_at(point, epigraph, in_full=self._engine.wants_scaling)
+        scaling = scaling_at(
+            point, point.nlp.bounds.clip(start.x), epigraph, in_full=self._engine.wants_scaling
+        )
         ending = self._in_any_units(rounds, Begin(point, scaling, start._replace(x=point.x)))
         if ending.status in _STUCK and self._engine.can_retry:
             self._monitor.note("Starting again, on a safer path")

@@ -27,6 +27,7 @@ from minimaxipm._status import Status
 _UNITS_CHECKED_EVERY = 10  # iterations, if the sizes in the model have changed since by
 _NOTABLE_CHANGE = 20.0
 _OUTGROWN = 1e4  # by this much must the units that suit a point differ, to stop the engine
+_MOST_RETURNS = 2
 _FAR_FALL = 1e16
 _EXACTLY_FEASIBLE = 1e-12
 
@@ -106,14 +107,21 @@ class Rounds:
 
     def run(self, begin: Begin) -> Ending:
         """A failure is reported at the best point of its round."""
+        least, returns = np.inf, 0
         while True:
             try:
                 outcome = self._round(begin)
             except Saddle as saddle:
+                here = self._latest.objective
+                leeway = saddle.gain / self._latest.formulation.problem.objective_scale
+                returns += here > least - leeway / 10
+                if returns > _MOST_RETURNS:
+                    reason = "the steps keep returning to a stationary point that is no minimum"
+                    return Ending(Status.FAILED, reason, self._best_of_round)
+                least = min(least, here)
                 self._monitor.note("This point is stationary but no minimum: going on below it")
                 formulation = self._latest.formulation
                 point = formulation.nlp.at(formulation.original_x(saddle.lower.x))
-                leeway = saddle.gain / formulation.problem.objective_scale
                 outcome = Begin(point, begin.scaling, Start(point.x, leeway=leeway))
             if isinstance(outcome, Ending):
                 return outcome

@@ -5,7 +5,7 @@ import numpy as np
 from minimaxipm._base.arrays import Indices, Vector, offsets, sums
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern, Sparse
-from minimaxipm._engines.hessians.elements import all_entries, curved_entries
+from minimaxipm._engines.hessians.partitioned import all_entries, curved_entries
 from minimaxipm._model.problem import Bounds, Point, Problem
 
 _RELATIVE_STEP = float(np.finfo(np.float64).eps) ** 0.5

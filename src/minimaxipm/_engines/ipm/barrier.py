@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Vector, largest
-from minimaxipm._engines.level_equation import clearances
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
 from minimaxipm._model.norms import skew
 from minimaxipm._model.optimality import LOOSEST_VIOLATION, ROUNDING, allowed_gap_at
@@ -22,7 +21,7 @@ from minimaxipm._model.problem import Point, Problem
 # A logarithm alone would push a variable with one bound off to infinity wherever f is flat.
 _DRAG = 1e-5
 _MOST_GIVE, _HARMLESS_GIVE, _GIVE_SHARE = 1e-9, 1e-11, 1e-4
-_HUGE_DUAL = 1e8
+_LARGE_DUAL, _HUGE_DUAL = 1e3, 1e8
 _MOST_RESET = 100.0
 
 _REMEMBERED_ERRORS = 4
@@ -72,7 +71,7 @@ def with_centred_levels(problem: Problem, point: Point, mu: float) -> Point:
     assert levels.weights is not None
     excess = point.constraints[: levels.function_count]
     depths = levels.spread(levels.maxima(excess)) - excess
-    return problem.with_levels(point, clearances(levels, depths, mu / levels.weights))
+    return problem.with_levels(point, levels.clearances(depths, mu / levels.weights))
 
 
 def with_reset_gaps(problem: Problem, w: PrimalDual, mu: float) -> PrimalDual:
@@ -106,7 +105,9 @@ def eased(newton: NewtonSystem, w: PrimalDual, least_mu: float) -> PrimalDual:
     amount = min(w.mean_complementarity / max(1 / _GIVE_SHARE, pressure), _MOST_GIVE)
     amount = min(amount, float(np.max(w.give, initial=0.0)) or amount)
     amount = max(amount, ROUNDING * min(1.0, pressure / _HUGE_DUAL) ** 4)
-    amount = max(amount, min(_HARMLESS_GIVE, least_mu * len(w.gaps) / w.duals[functions:].sum()))
+    if pressure > _LARGE_DUAL:  # a sign that the give is needed
+        harmless = least_mu * len(w.gaps) / w.duals[functions:].sum()
+        amount = max(amount, min(harmless, _HARMLESS_GIVE))
     give, gaps = np.zeros(inequalities), w.gaps.copy()
     give[functions:] = amount
     of_bounds = gaps[inequalities:]
@@ -195,7 +196,11 @@ class BarrierRule:
         if self._decrement is None:
             return False
         mu = self.barrier.mu
-        is_flat = self._decrement <= _SMALL_DECREMENT * mu * len(w.gaps) ** 0.5
+        # Among many gaps, a share of the duality gap is near enough: closer centring is wasted.
+        count = len(w.gaps)
+        is_flat = self._decrement <= _SMALL_DECREMENT * mu * count ** (
+            1 if count >= _MANY_GAPS else 0.5
+        )
         return (largest(w.primal_residual) if is_flat else error) <= _SOLVED * mu
 
     def _set_floor(self, w: PrimalDual, allowed: float) -> None:

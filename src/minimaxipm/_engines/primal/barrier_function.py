@@ -11,7 +11,6 @@ import numpy as np
 
 from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._base.sparse import Sparse
-from minimaxipm._engines import level_equation
 from minimaxipm._engines.armijo import backtrack
 from minimaxipm._engines.primal.model import Block, GeneralisedMinimax, no_entries, outside_class
 from minimaxipm._engines.protocol import Breakdown
@@ -80,7 +79,7 @@ class Logarithmic(BarrierShape):
 
     def clearances(self, levels: Levels, depths: Vector, ratios: Vector) -> Vector:
         """Equation (46), with the closed form (47), and so (48), for pairs of functions."""
-        return level_equation.clearances(levels, depths, ratios)
+        return levels.clearances(depths, ratios)
 
 
 class Positive(BarrierShape):
