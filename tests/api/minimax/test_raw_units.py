@@ -89,6 +89,17 @@ def test_a_pulse_at_a_timestamp_has_a_scale_far_below_its_size(jac):
     assert result.fun == pytest.approx(1e-5, rel=1e-4)
 
 
+def test_a_relative_error_is_affine_though_its_1_cancels():
+    t = np.linspace(1e-3, 0.8, 200)
+
+    result = minimax(
+        lambda c: (t + t**3 * np.polyval(c, t * t)) / np.sin(t) - 1, np.zeros(4), absolute=True
+    )
+
+    assert_best_fit(result, 5)
+    assert result.counts["jacobian"] == 1
+
+
 def test_repeated_columns_leave_the_coefficients_small():
     t = np.linspace(0, 1, 200)
     plain = np.vander(t, 5)

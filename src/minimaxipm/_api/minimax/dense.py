@@ -77,7 +77,9 @@ def doubt_in_differences(functions: Functions, first: Sample, outcome: DenseOutc
     variation = max(outlook.variation, largest(steepest), abs(first.objective - last.objective))
     if not steepest.any() and functions.constraints:  # only a feasible point is asked for
         return 0.0
-    return float((outlook.rounding / (variation or 1.0)) ** (2 / 3))
+    terms = np.abs(last.values[rows]) + np.abs(last.jacobian[rows]) @ np.abs(last.x)
+    rounding = 2 * last.problem.functions.precision * float(outlook.multipliers.weights @ terms)
+    return float((rounding / (variation or 1.0)) ** (2 / 3))
 
 
 def dense_result(

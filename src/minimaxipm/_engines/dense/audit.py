@@ -44,11 +44,14 @@ class Auditor:
 
     def observe(self, forecast: Forecast, move: Move | None) -> None:
         """Steps that gain no more than rounding count as none, unless they polish an answer."""
-        is_idle = move is not None and move.is_idle and not forecast.outlook.is_settled
+        is_faint = move is not None and (
+            move.is_idle or move.fall <= 100 * forecast.outlook.rounding
+        )
+        is_idle = is_faint and not forecast.outlook.is_settled
         self._idle_steps = self._idle_steps + 1 if is_idle else 0
         self._steps += 1
         self._is_stuck = move is None or self._idle_steps >= _MOST_IDLE_STEPS
-        if move and move.fall > 100 * forecast.outlook.rounding:
+        if move and not is_faint:
             self._yardstick.noise = 0.0
 
     def is_due(self, outlook: Outlook) -> bool:

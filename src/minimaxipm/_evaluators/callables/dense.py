@@ -22,12 +22,12 @@ class DenseBlock:
         calls: Calls,
         x: Vector,
         bounds: tuple[Vector, Vector],
-        weigh: Callable[[Vector], Vector] = lambda values: np.ones(len(values)),
+        relevance: Callable[[Vector], Vector] | None = None,
     ) -> None:
         self._calls, self._bounds, function = calls, bounds, calls.function
         self._is_fixed = bounds[0] == bounds[1]
         is_forward = isinstance(function.jac, str) and function.jac == "2-point"
-        self._slopes = Slopes(calls.fresh_values, x, bounds, calls.precision, is_forward, weigh)
+        self._slopes = Slopes(calls.fresh_values, x, bounds, calls.precision, is_forward, relevance)
         self._x, self._values = x, calls.values(x)
         self._first = self._fresh_jacobian(x, self._values)
         self._plane = self._found_plane() if np.isfinite(self._first.sum()) else None
@@ -89,7 +89,9 @@ class DenseBlock:
         return plane
 
     def _plane_of(self, matrix: Matrix, errors: Vector | float = 0.0) -> Plane:
-        return Plane(self._calls, self._x, self._values, (matrix.dot, np.abs(matrix).dot), errors)
+        hidden = self._slopes.hidden_terms(self._values, np.abs(self._values))
+        products = matrix.dot, np.abs(matrix).dot
+        return Plane(self._calls, self._x, self._values, products, errors, hidden)
 
 
 class Stack:

@@ -24,17 +24,17 @@ class Plane:
         values: Vector,
         products: tuple[Product, Product],
         errors: Vector | float = 0.0,
+        hidden_terms: float = 0.0,
     ) -> None:
         """`errors` are those of each column, as multiples of the rounding in the values."""
         self._calls, self._x, self._values = calls, x, values
         self._products, self._errors = products, errors
+        self._constants = np.abs(values) + hidden_terms
 
     def holds(self, x: Vector, values: Vector) -> bool:
         """If the user has declared it, it does, or else that is an error."""
         (times, absolute_times), step, calls = self._products, x - self._x, self._calls
-        rounding = calls.precision * (
-            np.abs(self._values) + absolute_times(np.abs(self._x) + np.abs(x))
-        )
+        rounding = calls.precision * (self._constants + absolute_times(np.abs(self._x) + np.abs(x)))
         changes, expected = values - self._values, times(step)
         misses = np.abs(changes - expected)
         if not calls.function.is_declared_affine:

@@ -36,7 +36,7 @@ class _Shrinking(NamedTuple):
     """The variables whose steps are about to be cut, and what is to be expected of them."""
 
     places: Indices
-    next_rises: Vector  # in units of rounding
+    next_rises: Vector  # in units of rounding; 0 where they are of a high power, and vanish with it
     bends: Vector  # likewise
     plain_bends: Vector
 
@@ -58,10 +58,10 @@ class Slopes:
         bounds: tuple[Vector, Vector],
         precision: float,
         forward: bool,
-        weigh: Callable[[Vector], Vector],
+        relevance: Callable[[Vector], Vector] | None,
     ) -> None:
-        """`weigh` tells from the values how much each row matters to the choice of steps."""
-        self._weigh = weigh
+        """Values in one unit have a `relevance`: how much each matters to the choice of steps."""
+        self._relevance = relevance
         self._function, self._bounds, self._is_forward = function, bounds, forward
         self._movable = np.flatnonzero(bounds[0] < bounds[1])
         self._first_sizes = np.where(x != 0, np.abs(x), 1.0)
@@ -104,6 +104,14 @@ class Slopes:
         self.errors = np.where(steps > 0, 1 / steps, 0.0)
         return self._whole((self._changes(x, here, moves).T / moves.sum(axis=1)).T)
 
+    def hidden_terms(self, here: Vector, terms: Vector) -> float:
+        """A constant that cancels, as in p/f - 1, shows in no row. The other rows hint at it."""
+        weights = self._weigh(here)
+        return float(weights @ terms / weights.sum()) if self._relevance else 0.0
+
+    def _weigh(self, here: Vector) -> Vector:
+        return self._relevance(here) if self._relevance else np.ones(len(here))
+
     def _adapted(self, x: Vector, here: Vector) -> _Central:
         """Central differences. Those whose steps prove far from right are taken again."""
         sizes, movable = self.sizes(x), self._movable
@@ -134,7 +142,10 @@ class Slopes:
                 break
             shrinks = np.flatnonzero(pending & is_long)
             before = _Shrinking(
-                shrinks, (rise * factors)[shrinks], bend[shrinks], np.abs(bends[shrinks]) @ weights
+                shrinks,
+                (rise * factors * (rise > 0.1 * bend))[shrinks],
+                bend[shrinks],
+                np.abs(bends[shrinks]) @ weights,
             )
             has_shrunk[shrinks], steps[movable[pending]] = True, better[movable[pending]]
         # At a kink, or at the 0 of a square, no step is short enough. That is soon left behind.
@@ -167,9 +178,9 @@ class Slopes:
         for _ in range(2):
             rises, bends, steps, noise, is_kinked = self._adapted(x, here)
             far_rises, far_bends = self._parabolas(x, here, self._moves(2 * steps))
-            # The median, since some rows may have a kink within the longer step.
-            fourth = np.abs(bends - far_bends / 4) / noise
-            fourth = fourth[(rises != 0) & np.isfinite(fourth) & (self._weigh(here) == 1)]
+            # Near a flat point they are the function's own, and some rows may have a kink.
+            fourth = np.abs(bends - far_bends / 4)
+            fourth = (fourth / noise)[(np.abs(rises) > 10 * fourth) & (self._weigh(here) == 1)]
             roughness = 2 * float(np.median(fourth)) if fourth.size else 0.0
             if roughness < _STRAIGHT or roughness * self.precision > _ROUGHEST:
                 break
@@ -235,7 +246,7 @@ class Slopes:
         terms: Vector = np.abs(here) + np.maximum(np.abs(x), implied)[self._movable] @ np.abs(
             slopes
         )
-        return self.precision * terms
+        return self.precision * (terms + self.hidden_terms(here, terms))
 
     def _parabolas(self, x: Vector, here: Vector, moves: Matrix) -> tuple[Matrix, Matrix]:
         """From both sides of x, or else twice from one that has room and is defined."""
