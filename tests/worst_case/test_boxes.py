@@ -86,9 +86,9 @@ def test_a_saddle_point_is_followed_and_not_bisected(jac, capsys):
 
 @pytest.mark.parametrize(("d", "jac"), [(2, None), (6, lambda x, y: 1 + y.T / 2)])
 def test_a_robust_lp_over_a_ball_is_its_cone_program(d, jac):
-    """Σx + ‖x‖/2 ≤ 1 is the constraint at its worst."""
+    """Σx + ‖x‖/2 ≤ 1 is the constraint at its worst. x is known to the root of tol."""
     load = ForAll(lambda x, y: x @ (1 + y / 2) - 1, over=ball(d), jac=jac)
-    result = solved(lambda x: [-x.sum()], np.arange(d), constraints=[load])
+    result = solved(lambda x: [-x.sum()], np.arange(d), constraints=[load], tol=1e-11)
     each = 1 / (d + d**0.5 / 2)
     assert_allclose(result.x, each, rtol=1e-5)
     assert_allclose([result.fun, *result.duals], -d * each, rtol=1e-7)

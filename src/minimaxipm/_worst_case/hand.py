@@ -24,8 +24,9 @@ from minimaxipm._worst_case.view import Answer, Demand, View, first_view
 _FAST, _STEADY = 30.0, 3.0
 _POLISHING, _IN_DOUBT = 2.0, 1e3  # stand for the excess, to keep the rounds going
 _NEAR = 10.0  # tolerances
-_FINER, _FINEST, _FINER_STEPS = 1e-4, 1e-10, 8
-_MOST_WAITING = 8
+_FINER, _FINEST = 1e-4, 1e-10  # the last solves' share of tol, and its floor
+_FINER_STEPS = 8
+_MOST_WAITING = 8  # slow rounds, before the peaks on a ridge are followed after all
 _MOST_UNDEFINED_ROUNDS = 8
 _LOST = (
     "A worst case lies on a kink that moves with x, in a set that constraints cut, so this point "
@@ -94,13 +95,9 @@ class Hand:
         excess, last = max(view.excess for view in views), self._last
         is_final = closely or all(each.is_exhaustive for each in self._lookouts)
         is_polishing = last and not is_final and 1 < _fine(views) < _fine(last.views) / _STEADY
-        # A fixed case pokes above its moving peak where that is a little off, and can make a false
-        # minimum. So one round goes without these shadows: after progress, and before the end.
-        height, is_within = self._sense * fun + self._options.tol * abs(fun), excess <= 1
-        drops_shadows = any(view.is_shadowed for view in views) and (
-            height < (self._lowest_end if is_within else self._lowest)
-        )
-        is_in_doubt = drops_shadows or self._leash.is_taut(x)
+        is_taut = self._leash.is_taut(x)
+        drops_shadows = not is_taut and self._should_drop_shadows(views, fun)
+        is_in_doubt = is_taut or drops_shadows
         excess = max(excess, _IN_DOUBT * is_in_doubt, _POLISHING * bool(is_polishing))
         return _Finding(
             x=x,
@@ -182,6 +179,15 @@ class Hand:
                 x = result.x if result.status is Status.ITERATION_LIMIT else x
             result, self._weights = self._finite.solve(self._hands, x, bounds, options, monitor)
         return result
+
+    def _should_drop_shadows(self, views: Sequence[View], fun: float) -> bool:
+        """A fixed case pokes above its moving peak where that is a little off, and can make a false
+        minimum. So one round goes without these shadows: after progress, and before the end.
+        """
+        could_end = all(view.excess <= 1 for view in views)
+        record = self._lowest_end if could_end else self._lowest
+        is_record = self._sense * fun + self._options.tol * abs(fun) < record
+        return is_record and any(view.is_shadowed for view in views)
 
     def _kept(self, place: int, finding: _Finding) -> Cases:
         hand = self._hands[place]
