@@ -294,8 +294,8 @@ def test_a_sharp_peak_that_moves_with_x_makes_no_false_minimum(f, start, least):
 
 def test_a_moving_kink_that_cannot_be_followed_is_not_called_optimal():
     cut = Box(-3, 3, LinearConstraint([1], -2.9, 2.9))
-    result = minimax(lambda x, y: x[0] ** 2 - 5 * abs(y - x[0]), [0.3], over=cut, tol=1e-4)
-    assert result.status is Status.FAILED
+    result = minimax(lambda x, y: x[0] ** 2 - 5 * abs(y - x[0]), [2.7], over=cut)
+    assert result.status.code >= 500 and "kink that moves" in result.reason
 
 
 def test_a_request_to_stop_at_the_answer_of_one_round_is_kept():

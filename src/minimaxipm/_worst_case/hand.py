@@ -27,7 +27,7 @@ _NEAR = 10.0  # tolerances
 _FINER, _FINEST = 1e-4, 1e-10  # the last solves' share of tol, and its floor
 _FINER_STEPS = 8
 _MOST_WAITING = 8  # slow rounds, before the peaks on a ridge are followed after all
-_MOST_UNDEFINED_ROUNDS = 8
+_PATIENCE = 8  # rounds in a row with an undefined case, or with a kink that cannot be followed
 _LOST = (
     "A worst case lies on a kink that moves with x, in a set that constraints cut, so this point "
     "may not be a minimum. Smooth the kink, or state the set as a plain box."
@@ -67,7 +67,7 @@ class Hand:
         self._hands: list[InHand] = []
         self._weights: list[Vector] = []
         self._last: _Finding | None = None  # at the x from which the last solve started
-        self._slow_rounds = 0
+        self._slow_rounds = self._lost_rounds = 0
         self._lowest = self._lowest_end = np.inf  # the objective: ever, and where a round could end
         self._set_aside: list[list[Cases]] = [[] for _ in demands]
         self._leash = Leash()
@@ -136,15 +136,18 @@ class Hand:
         self._hands = hands
 
     def solve(self, x: Vector) -> Result:
-        if self._undefined_rounds <= _MOST_UNDEFINED_ROUNDS:
+        if self._undefined_rounds <= _PATIENCE:
             result = self._solve(x)
             # With bends or a leash it is no relaxation, and proves nothing by being infeasible.
             if result.status is Status.INFEASIBLE and any(hand.motion for hand in self._hands):
                 self._hands = [hand.frozen() for hand in self._hands]
                 result = self._solve(x)
-            is_solved = result.status.code < Status.INFEASIBLE.code
-            if is_solved and any(each.has_lost_track for each in self._lookouts):
-                return replace(result, status=Status.FAILED, reason=_LOST)
+            is_lost = any(each.has_lost_track for each in self._lookouts)
+            self._lost_rounds = self._lost_rounds + 1 if is_lost else 0
+            if is_lost and result.status.code < Status.INFEASIBLE.code:
+                # "Failed" lets the rounds go on: the kink may yet cease to count.
+                status = Status.FAILED if self._lost_rounds <= _PATIENCE else Status.UNSUPPORTED
+                return replace(result, status=status, reason=_LOST)
             if not (self._undefined and result.status is Status.EVALUATION_ERROR):
                 return result
         reason = (
