@@ -108,7 +108,9 @@ class LocalModel:
             slope = point.lagrangian_gradient(multipliers)
             room = np.where(slope > 0, point.x - lower, upper - point.x)
             dual = np.full(problem.m, _TIGHT / max(1.0, largest(multipliers)))
-            dual[:count] = slacks / np.maximum(multipliers[:count], mu / np.maximum(slacks, 1.0))
+            dual[:count] = np.minimum(
+                slacks / multipliers[:count], np.maximum(slacks, 1.0) ** 2 / mu
+            )
             # A bound that is near takes up the slope; one that is far leaves it to the step.
             is_held = np.abs(slope) * room <= self._allowed
             primal = softest + np.abs(slope) / np.maximum(room, _TIGHT)
@@ -183,7 +185,7 @@ class LocalModel:
             yield from self._flat_steps(direction)
 
     def _flat_steps(self, first: Vector) -> Iterator[Vector]:
-        """Many directions may share a curvature of 0: away from the bounds, along axes, anywhere."""
+        """Many directions may be flat. So: away from the bounds, along axes, and anywhere."""
         problem, x = self._problem, self._point.x
         lower, upper = problem.bounds
         inward = self._ordinary * np.nan_to_num(np.sign((upper - x) - (x - lower)))

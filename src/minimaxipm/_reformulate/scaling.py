@@ -146,7 +146,8 @@ class _Sizes:
         """The move of each variable over which curvature alone changes the rows by their size."""
         weights = self._reciprocal_sizes() * uneven(self._point.nlp.m + 1)
         weights[self._epigraph.rows] /= max(len(self._epigraph.rows), 1)
-        return 1.0 / np.sqrt(self._curvatures(weights))
+        bends: Vector = 1.0 / np.sqrt(self._curvatures(weights))
+        return bends
 
     def scaling(
         self,
@@ -224,5 +225,5 @@ def _factors_for_the_tiny(slopes: Vector, sizes: Vector) -> Vector:
 
 
 def _power_of_two(values: Vector) -> Vector:
-    exponents: Vector = np.round(np.log2(values))
-    return np.exp2(np.clip(exponents, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+    exponents = np.clip(np.round(np.log2(values)), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+    return np.asarray(np.exp2(exponents), dtype=np.float64)

@@ -156,6 +156,7 @@ class Rounds:
         if self._start is None:
             self._take_note_of_start(formulation, first)
         problem.first_size = self._first_size
+        self._nit = min(self._nit, self._options.max_iter)
         judge = Judge(formulation, self._options)
         try:
             start = start._replace(x=first.x)

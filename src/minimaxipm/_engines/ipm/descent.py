@@ -12,7 +12,7 @@ from minimaxipm._engines.hessians import HessianModel, hessian_model
 from minimaxipm._engines.ipm.barrier import Aim, BarrierRule, Pace, eased
 from minimaxipm._engines.ipm.line_search import AcceptedStep, LineSearch
 from minimaxipm._engines.local_model import Surveyor
-from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual
+from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.solver import SingularSystem, unlogged
 from minimaxipm._model.optimality import LOOSEST_VIOLATION
@@ -23,7 +23,7 @@ _MOST_FOR_DENSE_BFGS = 200
 
 _ROUNDING = 1e-13
 _HORIZON = 1e5
-# Of a variable in one step, over its size: with its own curvature, and where a shift stands in.
+# Over the size of x: with the model's own curvature, and where a shift stands in.
 _LONGEST_STEP, _LONGEST_SHIFTED_STEP = 1e4, 1.0
 
 _MOST_IDLE_STEPS = 10
@@ -53,6 +53,9 @@ class Descent:
         self.newton = system(problem, self._hessian.pattern, options.linear_solver, note)
         lent = (self._hessian, self.newton.solver) if options.hessian == "exact" else None
         self.surveyor = Surveyor(problem, options.hessian, lent)
+        # A shift δ on a level would let it fall by no more than 1/δ a step, whatever x does.
+        self._shifted = np.ones(problem.n)
+        self._shifted[problem.levels.variables] = 0.0
 
     def steps(self, w: PrimalDual, pace: Pace) -> Iterator[Advance]:
         w = self.newton.prepared(w)
@@ -77,26 +80,26 @@ class Descent:
             yield Advance(w, "free" if rule.is_free else "held", mu, shift, step.length)
 
     def _aim(self, w: PrimalDual, rule: BarrierRule) -> Aim:
-        """Shifts the Hessian as its inertia asks, and further if the step is then too long.
-
-        A shift is relative to each variable's size. Levels get none: δ on a level would let it
-        fall by no more than 1/δ a step, whatever x does.
-        """
-        solver, levels, matrix = self.newton.solver, self.newton.problem.levels, self._matrix(w)
-        per_size = 1.0 / np.maximum(1.0, np.abs(w.point.x))
-        per_size[levels.variables] = 0.0
-        metric = per_size * per_size
+        """Shifts the Hessian as its inertia asks, and further if the step is then too long."""
+        solver, matrix, shifted = self.newton.solver, self._matrix(w), self._shifted
+        size = max(1.0, largest(shifted * w.point.x))
+        metric = shifted / (size * size)
         # In a flat direction, neither rounding in ∇L nor the barrier's push may carry x off.
         force = max(largest(w.point.gradient), largest(w.multipliers))
         stiffness = _ROUNDING * force + rule.barrier.mu / _HORIZON**2
         matrix = matrix._replace(primal=matrix.primal + stiffness * metric)
         solver.factorize_for_descent(matrix, 0.0, metric)
         aim = rule.aim(w)
-        longest = _LONGEST_SHIFTED_STEP if solver.shift else _LONGEST_STEP
-        if (excess := largest(per_size * aim.direction.x) / longest) > 1:
-            solver.factorize_for_descent(matrix, excess * (stiffness + solver.shift), metric)
-            return Aim.at(self.newton, w, aim.barrier)
-        return aim
+
+        step = shifted * aim.direction.x / size
+        reach = min(1.0, step_to_boundary(w.gaps, aim.direction.gaps))
+        excess = reach * largest(step) / (_LONGEST_SHIFTED_STEP if solver.shift else _LONGEST_STEP)
+        if not excess > 1:
+            return aim
+        along = abs(aim.barrier.slope(w, aim.direction)) / (step @ step)
+        curvature = min(along, stiffness + solver.shift)
+        solver.factorize_for_descent(matrix, solver.shift + excess * curvature, metric)
+        return Aim.at(self.newton, w, aim.barrier)
 
     def _matrix(self, w: PrimalDual) -> KktMatrix:
         # An infinite curvature, as of |x|^1.5 at 0, is left to the line search.
