@@ -108,8 +108,8 @@ class LocalModel:
             slope = point.lagrangian_gradient(multipliers)
             room = np.where(slope > 0, point.x - lower, upper - point.x)
             dual = np.full(problem.m, _TIGHT / max(1.0, largest(multipliers)))
-            dual[:count] = np.minimum(
-                slacks / multipliers[:count], np.maximum(slacks, 1.0) ** 2 / mu
+            dual[:count] = 1.0 / np.maximum(
+                multipliers[:count] / slacks, mu / np.maximum(slacks, 1.0) ** 2
             )
             # A bound that is near takes up the slope; one that is far leaves it to the step.
             is_held = np.abs(slope) * room <= self._allowed

@@ -26,7 +26,8 @@ from minimaxipm._status import Status
 
 _UNITS_CHECKED_EVERY = 10  # iterations, if the sizes in the model have changed since by
 _NOTABLE_CHANGE = 20.0
-_OUTGROWN = 1e4  # by this much must the units that suit a point differ, to stop the engine
+# By so much must the units that suit a point differ: to stop an engine, and once it has stopped.
+_OUTGROWN, WORTH_RENEWING = 1e4, 30.0
 _MOST_RETURNS = 2
 _FAR_FALL = 1e16
 _EXACTLY_FEASIBLE = 1e-12
@@ -152,7 +153,8 @@ class Rounds:
         formulation = Formulation(begin.point.nlp, self.epigraph, begin.point.x, begin.scaling)
         problem, start = formulation.problem, formulation.start(begin.start)
         first = self._first_point(problem, start)
-        self._latest = self._best_of_round = _without_multipliers(formulation, first)
+        self._first_of_round = _without_multipliers(formulation, first)
+        self._latest = self._best_of_round = self._first_of_round
         if self._start is None:
             self._take_note_of_start(formulation, first)
         problem.first_size = self._first_size
@@ -194,8 +196,13 @@ class Rounds:
     def _follow(
         self, iterates: Iterator[Iterate], judge: Judge, formulation: Formulation
     ) -> Ending | Begin:
-        problem, sizes = formulation.problem, None
+        problem, sizes, was_detour = formulation.problem, None, False
         for count, iterate in enumerate(iterates):
+            # After a detour the engine starts afresh in any case, so new units cost nothing.
+            is_back = was_detour and not iterate.is_detour
+            if is_back and (begin := self._in_better_units(WORTH_RENEWING)):
+                return begin
+            was_detour = iterate.is_detour
             point = problem.with_levels(iterate.point, 0.0)
             candidate = Candidate.measured(point, iterate.multipliers)
             limit = self._record(formulation, candidate, iterate)
@@ -226,7 +233,7 @@ class Rounds:
                     sizes = now
                 elif largest(np.nan_to_num(now - sizes)) > np.log(_NOTABLE_CHANGE):
                     sizes = now
-                    if begin := self._in_better_units(candidate):
+                    if self._has_gained(candidate) and (begin := self._in_better_units(_OUTGROWN)):
                         return begin
         raise AssertionError("an engine yields for ever, or raises")
 
@@ -250,17 +257,20 @@ class Rounds:
         if is_lower and reached.violation <= _EXACTLY_FEASIBLE:
             self._lowest = reached
 
-    def _in_better_units(self, candidate: Candidate) -> Begin | None:
+    def _has_gained(self, candidate: Candidate) -> bool:
+        """Units follow progress, and are left alone when the end is near."""
         latest, best = self._latest, self._best_of_round
-        is_worse = latest.is_feasible and latest.objective > best.objective
-        if is_worse or latest.violation > max(1.0, 100 * best.violation):
-            return None  # units follow progress, and not a detour
-        point, _, residuals, _ = self._latest.on_original()
-        if residuals.within(LOOSEST_RESIDUAL) and candidate.residuals.within(LOOSEST_RESIDUAL):
-            return None
-        present = self._latest.formulation.scaling
-        scaling = rescaling_at(point, self.epigraph, present, is_stuck=False)
-        if not scaling.distance(present) > _OUTGROWN:
+        if not latest.is_feasible:
+            return best.is_feasible or latest.violation < 0.5 * self._first_of_round.violation
+        is_near = candidate.residuals.within(LOOSEST_RESIDUAL)
+        is_near = is_near and latest.on_original().residuals.within(LOOSEST_RESIDUAL)
+        return latest.objective <= best.objective and not is_near
+
+    def _in_better_units(self, by: float) -> Begin | None:
+        formulation = self._latest.formulation
+        point = formulation.original_point(self._latest.point)
+        scaling = rescaling_at(point, self.epigraph, formulation.scaling, is_stuck=False)
+        if not scaling.distance(formulation.scaling) > by:
             return None
         self._monitor.note("Going on in units that suit the point reached")
         return Begin(point, scaling, Start(point.x))

@@ -92,7 +92,7 @@ class Judge:
         self._nearest: _Finding | None = None
         self._milestone, self._waited = np.inf, 0
         self._last_survey = 0.0, 1.0  # the promise over what is allowed, and the stationarity
-        self._progress = _ProgressWatch()
+        self._progress = _ProgressWatch(formulation)
 
     def gap_if_optimal(self, candidate: Candidate, surveyor: Surveyor | None) -> float | None:
         """Raises `Saddle`, or `Breakdown` if the iterates have stopped getting better."""
@@ -198,7 +198,8 @@ class Judge:
 class _ProgressWatch:
     """Compares the least violation, residual and objective of each window with the last one's."""
 
-    def __init__(self) -> None:
+    def __init__(self, formulation: Formulation) -> None:
+        self._formulation, self._least_violation = formulation, np.inf
         self._count = 0
         self._earlier = self._lows = np.full(3, np.inf)
         self._objectives: deque[float] = deque(maxlen=_PATIENCE)
@@ -209,11 +210,14 @@ class _ProgressWatch:
         now = max(total, LOOSEST_VIOLATION), found.worst, point.objective
         self._lows, self._count = np.fmin(self._lows, now), self._count + 1
         self._objectives.append(point.objective)
+        self._least_violation = min(self._least_violation, self._formulation.violation(point))
         if self._count % _WINDOW:
             return False
         earlier, lows = self._earlier, self._lows
         self._earlier, self._lows = lows, np.full(3, np.inf)
-        return not (earlier - lows > np.abs(lows) * (0.01, 1.0, _LEAST_GAIN)).any()
+        gains = earlier - lows > np.abs(lows) * (0.01, 1.0, _LEAST_GAIN)
+        # In a model that may be infeasible, a lower objective is no progress.
+        return not (gains if self._least_violation <= LOOSEST_RESIDUAL else gains[:2]).any()
 
     @property
     def is_idle(self) -> bool:

@@ -31,6 +31,7 @@ _CURVATURE_FLOOR = 0.1
 _SOLVED = 10.0  # a barrier problem is solved when its residuals are within this many times μ
 _SMALL_DECREMENT = 0.1
 _JAMMED = 0.1
+_ROUGH_GAP = 0.3
 
 _MOST_RECENTRINGS = 2
 # Among few gaps, no stray one is likely to hold the step back.
@@ -119,6 +120,7 @@ class Pace(Enum):
     BOLD = auto()  # near a solution: Mehrotra's rule alone, until a step falls short
     USUAL = auto()
     CAUTIOUS = auto()  # μ is always held, as in Fiacco and McCormick's method
+    ROUGH = auto()  # μ stays a share of the objective, so that it smooths the maxima throughout
 
 
 class BarrierRule:
@@ -170,7 +172,7 @@ class BarrierRule:
         reached = float(newton.products(w, affine, lengths).mean())
         mu = mean * max(min(reached / mean, 1.0) ** 3, _LEAST_SIGMA)
         if self._pace is not Pace.BOLD or min(primal, dual) < 0.5 or newton.solver.shift:
-            self._pace = Pace.USUAL
+            self._pace = Pace.USUAL if self._pace is Pace.BOLD else self._pace
             # Mehrotra's rule sees only linear models. The duality gap count·μ must also leave room
             # for the curvature along the step, or steps shrink in valleys.
             curvature = primal**2 * newton.solver.curvature_along(affine.x)
@@ -208,6 +210,8 @@ class BarrierRule:
         if w.mean_complementarity <= 2 * self.least_mu:
             self._share = max(0.1 * self._share, 1e-6)
         self.least_mu = self._share * min(self._tol, allowed / len(w.gaps))
+        if self._pace is Pace.ROUGH:
+            self.least_mu = _ROUGH_GAP * abs(w.point.objective) / len(w.gaps)
 
     def _set(self, w: PrimalDual, mu: float) -> None:
         self.barrier = self.barrier._replace(mu=max(self.least_mu, min(mu, self._most_mu)))

@@ -96,9 +96,7 @@ class Descent:
         excess = reach * largest(step) / (_LONGEST_SHIFTED_STEP if solver.shift else _LONGEST_STEP)
         if not excess > 1:
             return aim
-        along = abs(aim.barrier.slope(w, aim.direction)) / (step @ step)
-        curvature = min(along, stiffness + solver.shift)
-        solver.factorize_for_descent(matrix, solver.shift + excess * curvature, metric)
+        solver.factorize_for_descent(matrix, excess * (stiffness + solver.shift), metric)
         return Aim.at(self.newton, w, aim.barrier)
 
     def _matrix(self, w: PrimalDual) -> KktMatrix:

@@ -97,7 +97,7 @@ class LineSearch:
         functions = problem.levels.function_count
         if not (functions and functions == problem.m and full.length == 1):
             return full
-        if not rise(full.measures) < _BEYOND_A_PARABOLA * self._slope < -self._doubt:
+        if not rise(full.measures) < _BEYOND_A_PARABOLA * self._slope < -100 * self._filter.noise:
             return full
         room = step_to_boundary(self._w.gaps[functions:], direction.gaps[functions:])
         best = full
@@ -254,18 +254,18 @@ class Filter:
         """The search sets out from `w`, along a direction in which φ has this slope."""
         self.here, self._mu, self._slope = Measures.at(w, barrier), barrier.mu, np.float64(slope)
         terms = objective_terms(self._problem, w.point, w.multipliers)
-        self._noise: float = ROUNDING * (abs(self.here.phi(self._mu)) + terms)
+        self.noise: float = ROUNDING * (abs(self.here.phi(self._mu)) + terms)
         self._is_blocked = False
         kept = self._entries[-_MOST_ENTRIES:] if self._blocked_steps < _MOST_BLOCKED else []
         self._entries = [entry for entry in kept if not self._dominates(entry, self.here)]
 
     def rise(self, there: Measures) -> float:
         """Of φ, beyond what rounding could explain."""
-        return there.phi(self._mu) - self.here.phi(self._mu) - self._noise
+        return there.phi(self._mu) - self.here.phi(self._mu) - self.noise
 
     def is_indistinguishable(self, there: Measures) -> bool:
         """From where the search set out: φ is the same up to rounding, and θ not much less."""
-        is_same = -2 * self._noise <= self.rise(there) <= 0
+        is_same = -2 * self.noise <= self.rise(there) <= 0
         return is_same and there.violation >= 0.5 * self.here.violation
 
     def accepts(self, there: Measures, length: float) -> bool:
@@ -312,5 +312,5 @@ class Filter:
         )
 
     def _dominates(self, entry: Measures, point: Measures) -> bool:
-        is_no_better = point.phi(self._mu) - self._noise >= entry.phi(self._mu)
+        is_no_better = point.phi(self._mu) - self.noise >= entry.phi(self._mu)
         return is_no_better and point.violation >= entry.violation
