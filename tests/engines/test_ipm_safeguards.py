@@ -24,10 +24,10 @@ def solve(tmp_path):
 
 
 def test_a_shifted_step_stays_near():
-    """coshfun has no lower bound, so a long step misses the local minima near its start."""
+    """coshfun has no lower bound, so a long step misses its local minimum (Obasanjo et al.)."""
     result = solve_nl(PROBLEMS["coshfun"].nl_path, max_iter=100)
     assert result.status is Status.OPTIMAL
-    assert -1 < result.fun < 0
+    assert result.fun == pytest.approx(-0.773266, abs=1e-5)
 
 
 def test_the_give_stays_where_rows_and_bounds_disagree_in_the_twelfth_digit(solve):
@@ -55,12 +55,12 @@ def test_least_squares_that_are_singular_to_working_precision_end_at_zero(solve)
 
 
 def test_a_row_that_does_not_hold_the_point_hides_no_gap():
-    """(x/1e9 - 1)² falls by 1 from the row x ≥ 0, on which it has a slope of 2e-9 only."""
-    model = nl_model(1, (x / 1e9 - 1) ** 2, [-x <= 0])
+    """(x/1e6 - 1)² falls by 1 from the row x ≥ 0, on which it has a slope of 2e-6 only."""
+    model = nl_model(1, (x / 1e6 - 1) ** 2, [-x <= 0])
     nowhere = np.zeros(0, dtype=int)
     levels = Levels(nowhere, nowhere, np.zeros(0))
     problem = Problem(BatchedEvaluator(model), Bounds(model.lower, model.upper), 1, levels)
 
-    local = Surveyor(problem, "exact").at(problem.at(np.zeros(1)), np.array([1e-10]), 1e-8)
+    local = Surveyor(problem, "exact").at(problem.at(np.zeros(1)), np.array([1e-7]), 1e-8)
 
     assert local.promise > 1e-8

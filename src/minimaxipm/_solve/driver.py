@@ -70,6 +70,8 @@ class Driver:
         ending = self._in_any_units(rounds, Begin(point, scaling, start._replace(x=point.x)))
         if ending.status in _STUCK and self._engine.can_retry:
             self._monitor.note("Starting again, on a safer path")
+            if not rounds.best.is_feasible and (least := rounds.best.on_original().point).is_usable:
+                point, scaling = least, rescaling_at(least, epigraph, scaling, is_stuck=True)
             other = self._in_any_units(rounds, Begin(point, scaling, Start(point.x, is_retry=True)))
             is_near = ending.status is Status.NEARLY_OPTIMAL
             ending = ending if is_near and other.status is not Status.OPTIMAL else other

@@ -270,7 +270,11 @@ class Rounds:
         formulation = self._latest.formulation
         point = formulation.original_point(self._latest.point)
         scaling = rescaling_at(point, self.epigraph, formulation.scaling, is_stuck=False)
-        if not scaling.distance(formulation.scaling) > by:
+        # Rows that hold are no reason to start afresh, however steep they have become.
+        compared = (
+            scaling._replace(rows=formulation.scaling.rows) if self._latest.is_feasible else scaling
+        )
+        if not compared.distance(formulation.scaling) > by:
             return None
         self._monitor.note("Going on in units that suit the point reached")
         return Begin(point, scaling, Start(point.x))

@@ -12,7 +12,7 @@ from minimaxipm._engines.hessians import HessianModel, hessian_model
 from minimaxipm._engines.ipm.barrier import Aim, BarrierRule, Pace, eased
 from minimaxipm._engines.ipm.line_search import AcceptedStep, LineSearch
 from minimaxipm._engines.local_model import Surveyor
-from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
+from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.solver import SingularSystem, unlogged
 from minimaxipm._model.optimality import LOOSEST_VIOLATION
@@ -90,14 +90,11 @@ class Descent:
         matrix = matrix._replace(primal=matrix.primal + stiffness * metric)
         solver.factorize_for_descent(matrix, 0.0, metric)
         aim = rule.aim(w)
-
-        step = shifted * aim.direction.x / size
-        reach = min(1.0, step_to_boundary(w.gaps, aim.direction.gaps))
-        excess = reach * largest(step) / (_LONGEST_SHIFTED_STEP if solver.shift else _LONGEST_STEP)
-        if not excess > 1:
-            return aim
-        solver.factorize_for_descent(matrix, excess * (stiffness + solver.shift), metric)
-        return Aim.at(self.newton, w, aim.barrier)
+        longest = size * (_LONGEST_SHIFTED_STEP if solver.shift else _LONGEST_STEP)
+        if (excess := largest(shifted * aim.direction.x) / longest) > 1:
+            solver.factorize_for_descent(matrix, excess * (stiffness + solver.shift), metric)
+            return Aim.at(self.newton, w, aim.barrier)
+        return aim
 
     def _matrix(self, w: PrimalDual) -> KktMatrix:
         # An infinite curvature, as of |x|^1.5 at 0, is left to the line search.

@@ -16,7 +16,7 @@ _FRACTIONS_TO_BOUNDARY = 0.99, 1 - 1e-8
 _MOST_CORRECTIONS = 3
 _MOST_HALVINGS = 60
 _BEYOND_A_PARABOLA = 0.55  # on which a Newton step gains half of its slope
-_LONGEST = 64
+_LONGEST, _LEAST_STRETCH_GAIN = 64, 0.01
 # A change in φ or θ this small may be nothing but rounding in the model's own sums.
 _DOUBTFUL_CHANGE = 1e-8
 _NEGLIGIBLE_LENGTH = 1e-7
@@ -104,6 +104,9 @@ class LineSearch:
         while 2 * best.length <= min(_LONGEST, self._fraction * room):
             longer = self._trial(direction, 2 * best.length)
             if not (longer and rise(longer.measures) < rise(best.measures)):
+                break
+            gain = best.measures.objective - longer.measures.objective
+            if gain <= _LEAST_STRETCH_GAIN * self._aim.barrier.mu:  # only the barrier still falls
                 break
             best = longer
         return best._replace(length=1.0)  # the duals' step is not stretched

@@ -12,7 +12,7 @@ from minimaxipm._engines.ipm.restoration import Restoration
 from minimaxipm._engines.ipm.start import cold_start, warm_start
 from minimaxipm._engines.primal_dual import PrimalDual
 from minimaxipm._engines.protocol import Breakdown, Iterate
-from minimaxipm._model.optimality import violation
+from minimaxipm._model.optimality import LOOSEST_VIOLATION, violation
 from minimaxipm._model.problem import Point, Problem, Start
 from minimaxipm._model.start import inside
 from minimaxipm._options import NON_NEGATIVE, Options, option
@@ -52,6 +52,8 @@ def iterates(
             mu = min(0.1 * start.leeway / count, _MOST_MU_IN_A_BASIN)
         w = cold_start(newton, first, mu)
     yield report(Advance(w, "start", w.mean_complementarity))
+    if start.is_retry and violation(w.point) > LOOSEST_VIOLATION:
+        w = afresh((yield from restoration.restore(w.point)), _MU_OF_A_RETRY, 1e-10)
 
     while True:
         for advance in descent.steps(w, pace):
