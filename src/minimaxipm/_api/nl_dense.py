@@ -15,9 +15,7 @@ from minimaxipm._evaluators.protocol import MeteredEvaluator
 from minimaxipm._model.dense import DenseProblem, Maxima
 from minimaxipm._model.problem import Bounds, Nlp
 from minimaxipm._nl.digraph import mask_of
-from minimaxipm._nl.model import Model
 from minimaxipm._options import Options
-from minimaxipm._reformulate.linear_terms import degree
 from minimaxipm._result import Result
 from minimaxipm._solve.dense import DenseOutcome, solve_dense, suits
 from minimaxipm._solve.monitor import Monitor
@@ -35,10 +33,13 @@ _DOUBTFUL = Status.NEARLY_OPTIMAL, Status.FAILED
 
 
 def solve_densely(
-    task: SmoothTask, stated: Model, x: Vector, options: Options, monitor: Monitor, *, is_tall: bool
+    task: SmoothTask, order: float, x: Vector, options: Options, monitor: Monitor
 ) -> Result | None:
-    """None if the model is one for the general path. Its levels must all have weights."""
-    if not suits(options) or (order := _degree_if_suited(task, stated, is_tall)) is None:
+    """None if the model is one for the general path. Its levels must all have weights.
+
+    `order` is the `degree` of the model.
+    """
+    if not suits(options) or not _is_suited(task, order):
         return None
     model = _WithoutLevels(task, x, order)
     first = model.problem.at(model.start)
@@ -51,19 +52,18 @@ def solve_densely(
     return result
 
 
-def _degree_if_suited(task: SmoothTask, stated: Model, is_tall: bool) -> float | None:
+def _is_suited(task: SmoothTask, order: float) -> bool:
     nlp, epigraph = task.nlp, task.epigraph
     n = nlp.n - len(epigraph.variables)
     if not np.count_nonzero(nlp.fixed) < n <= _MOST_VARIABLES or nlp.m * n > _MOST_ENTRIES:
-        return None
+        return False
     # Curved functions lose their exact Hessians on this path. That pays only in a small fit, or
     # where the levels are so many that each Newton step of the general path is dear.
-    order = degree(stated)
-    is_small_fit = n <= _FEW_VARIABLES and len(epigraph.rows) == nlp.m and not is_tall
+    is_small_fit = n <= _FEW_VARIABLES and len(epigraph.rows) == nlp.m
     if order > 2 and not is_small_fit and len(epigraph.variables) < _LEVELS_PER_VARIABLE * n:
-        return None
+        return False
     entries = nlp.evaluator.jacobian_pattern.size - len(epigraph.rows)
-    return None if entries < _LEAST_DENSITY * nlp.m * n or _is_crossed(nlp) else order
+    return entries >= _LEAST_DENSITY * nlp.m * n and not _is_crossed(nlp)
 
 
 def _is_crossed(nlp: Nlp) -> bool:

@@ -28,7 +28,7 @@ from minimaxipm._nl.names import Names
 from minimaxipm._options import Options
 from minimaxipm._reformulate.levels import Epigraph
 from minimaxipm._reformulate.lift import Lifting, lift
-from minimaxipm._reformulate.linear_terms import with_levels
+from minimaxipm._reformulate.linear_terms import degree, with_levels
 from minimaxipm._result import Result
 from minimaxipm._solve.monitor import Monitor
 from minimaxipm._solve.task import SmoothTask
@@ -138,13 +138,15 @@ class NlTask:
         model = self._lifted
         if options.engine != "ipm" or options.check_derivatives or self._smooth.norms:
             return self._smooth.solve(start, options, monitor)
-        if _has_few_variables(model, self._smooth.epigraph):
+        is_tall = _is_tall(model)
+        order = degree(model) if _has_few_variables(model, self._smooth.epigraph) else None
+        # The dense path would differentiate all the rows of a curved model at every step.
+        if order is not None and not (is_tall and order > 2):
             from minimaxipm._api.nl_dense import solve_densely
 
-            arguments = self._smooth, model, start.x, options, monitor
-            if result := solve_densely(*arguments, is_tall=_is_tall(model)):
+            if result := solve_densely(self._smooth, order, start.x, options, monitor):
                 return result
-        if _is_tall(model):
+        if is_tall:
             from minimaxipm._worst_case.tall import solve_tall
 
             def restricted(rows: Indices) -> Evaluator:

@@ -15,7 +15,7 @@ from minimaxipm._nl.records import Batch, Records
 from minimaxipm._nl.syntax import NAMED
 
 # Small enough for the work arrays to stay in the processor's cache.
-_CHUNK_BYTES = 1 << 17
+_CHUNK_BYTES = 1 << 18
 # From this many numbers on, array arithmetic is quicker than calling float on each.
 _MANY_NUMBERS = 1000
 

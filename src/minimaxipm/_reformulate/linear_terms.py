@@ -54,7 +54,9 @@ def degree(model: Model) -> float:
         nodes = nodes.compress(~_IS_LEAF.take(graph.op.take(nodes)))
         return nodes[~is_linear(graph, nodes)]
 
-    if len(curved(model.roots[:-1])):
+    # A few rows are enough to tell most curved models, however large.
+    rows = model.roots[:-1]
+    if len(curved(rows[:: 1 + len(rows) // 10])) or len(curved(rows)):
         return np.inf
     if not len(nodes := curved(model.roots[-1:])):
         return 1
