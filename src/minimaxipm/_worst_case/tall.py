@@ -29,7 +29,7 @@ from minimaxipm._worst_case.exchange import Finding, exchange
 
 # A round adds about this many rows for each variable, or this share of all rows if that is more.
 _ROWS_PER_VARIABLE = 10
-_SHARE = 0.02
+_SHARE = 0.01
 # After this many rounds, one solve of the whole model is likely to be the quicker way.
 _MOST_ROUNDS = 8
 _LEEWAY = 10.0
