@@ -18,6 +18,7 @@ class Iterate(NamedTuple):
     details: Mapping[str, float | str]  # the engine's columns in the log, the same every time
     surveyor: Surveyor | None = None  # the engine's own, if it can share its Newton system
     is_detour: bool = False  # on the way back to feasibility, which the engine watches itself
+    is_advancing: bool = False  # the engine's own merit still falls, whatever the objective does
     seeks_a_minimum: bool = True  # if any stationary point will do, the solve ends at a saddle
 
 

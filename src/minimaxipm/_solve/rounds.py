@@ -218,7 +218,7 @@ class Rounds:
                         self._latest,
                         True,
                     )
-                if not limit:
+                if not limit and not (isinstance(cause, Breakdown) and iterate.is_advancing):
                     raise
                 gap = None
             if gap is not None:
