@@ -91,7 +91,7 @@ def _counts(results: Sequence[Result], lowest: Sequence[float]) -> list[int]:
 def _by_problem(runs: Mapping[bool, Runs]) -> str:
     def cell(result: Result) -> str:
         status = "" if result.success else f", {result.status}"
-        return f"{round(result.fun, 6):.6g} ({result.nit}{status})"
+        return f"{round(result.fun, 6):z.6g} ({result.nit}{status})"
 
     columns = {
         "Problem": [problem.__name__ for problem in chained.PROBLEMS],

@@ -129,6 +129,12 @@ def test_a_large_sparse_system_of_equations(tmp_path, summed):
     assert_optimum(solve_nl(tmp_path / "b.nl", engine="primal"), 0)
 
 
+def test_a_plateau_of_the_maximum_is_crossed_while_the_barrier_function_falls(tmp_path):
+    """The links of Rosenbrock's chain come right one by one, and the worst only with the last."""
+    chained.model(chained.rosenbrock, 200, summed=False).write(str(tmp_path / "r.nl"))
+    assert_optimum(solve_nl(tmp_path / "r.nl", engine="primal"), 0)
+
+
 @pytest.mark.parametrize("outer", [lambda worst: worst, lambda worst: 1e4 * exp(worst)])
 def test_thousands_of_functions_under_one_level(solve, outer):
     """The best line through t² on [-1, 1] errs by 1/2. Each function adds μ to the duality gap."""

@@ -123,3 +123,8 @@ def test_self_scaling_learns_many_flat_directions_at_once():
     assert scaled.success
     assert scaled.fun == pytest.approx(1, rel=1e-6)
     assert scaled.nit < 0.75 * plain.nit
+
+
+def test_a_long_swing_of_the_r_monotone_search_is_no_stall():
+    result = as_printed(5, memory=1, function_weight=0.9)
+    assert result.fun == pytest.approx(PROBLEMS[5].optimum, rel=1e-6)

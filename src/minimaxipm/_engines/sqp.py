@@ -74,9 +74,12 @@ def iterates(
         try:
             direction = _direction(here, is_near, hessian, options)  # Step 1
             norm, rows = float(np.linalg.norm(direction.d)), str(is_near.sum())
-            yield here.iterate(
+            iterate = here.iterate(
                 direction.weights, {"|d|": norm, "step": length, "margin": margin, "rows": rows}
             )
+            # With r > 0 it is Fₖ that falls, and F may swing for long without a new low.
+            is_swinging = max(recent) - min(recent) > options.tol * abs(here.maximum)
+            yield iterate._replace(is_advancing=is_swinging)
             accepted = _search(here, direction, hessian, max(recent), options)  # Step 2
         except Breakdown:
             # Departure: the paper assumes that H stays well conditioned (H2), but (4.1) need not.

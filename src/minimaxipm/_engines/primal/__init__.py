@@ -32,6 +32,8 @@ from minimaxipm._options import FRACTION, POSITIVE, Interval, Options, option
 
 # Steps in a row that lower neither B nor μ. A few may still lower g, below the rounding of B.
 _MOST_IDLE_STEPS = 10
+# F can be flat for hundreds of steps that lower B by more than this share, as along a chain.
+_NOTABLE_GAIN = 1e-8
 # The duality gap at the least μ, over the gap that is allowed.
 _LEAST_GAP = 0.5
 # The paper leaves the diagonal of a restart open. It is |Gⱼⱼ|, moved into this range.
@@ -108,7 +110,7 @@ def iterates(
     model = GeneralisedMinimax(problem)  # Step 1
     barrier: DirectBarrier | IterativeBarrier = DirectBarrier(model, BARRIERS[options.barrier])
     directions = Directions(model, options, note)
-    point, mu, alpha, idle = problem.at(start.x), options.mu_init, 0.0, 0
+    point, mu, alpha, gain, idle = problem.at(start.x), options.mu_init, 0.0, 0.0, 0
     if options.determination == "iterative":
         point = barrier.at(point, mu).point  # the paper leaves the first z open
         barrier = IterativeBarrier(model, BARRIERS[options.barrier])
@@ -122,11 +124,12 @@ def iterates(
             here.point,
             _multipliers(model, here, du),
             {"mu": mu, "barrier": here.value, "step": alpha, "restart": restart},
+            is_advancing=gain > _NOTABLE_GAIN * abs(here.value),
         )
 
         there, alpha = _search(model, barrier, here, g, d, options)  # Step 6
         # Once rounding hides all descent, B is minimised for this μ whatever is left of g.
-        has_fallen = there.value < here.value
+        gain, has_fallen = here.value - there.value, there.value < here.value
         slope = float(np.linalg.norm(there.gradient[barrier.unknowns])) if has_fallen else 0.0
         point, mu = there.point, _next_mu(problem, there, slope, k, options)  # Step 7
         idle = 0 if has_fallen or mu < here.mu else idle + 1
