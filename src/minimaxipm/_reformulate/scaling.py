@@ -89,7 +89,7 @@ def rescaling_at(point: Point, epigraph: Epigraph, last: Scaling, *, is_stuck: b
     wanted = np.minimum(last.units, longest if is_stuck else np.maximum(longest, 1.0))
     units = sizes.settled(wanted, last.units, _MODERATE)
     smallest = 0.0 if is_stuck else np.minimum(last.units[epigraph.variables], 1.0)
-    objective, rows, units, _ = sizes.scaling(units, _factors, smallest, is_start=False)
+    objective, rows, units, _ = sizes.scaling(units, _factors, smallest, is_stuck=is_stuck)
     if not is_stuck:
         objective = min(objective, max(last.objective, 1.0))
     return Scaling(objective, np.minimum(rows, np.maximum(last.rows, 1.0)), units, last.first_rows)
@@ -138,6 +138,10 @@ class _Sizes:
         fastest = np.abs(point.gradient) * weights[-1]
         np.maximum.at(fastest, pattern.columns, np.where(counts, 0.0, rates))
         slowest = np.where(fastest > 0, fastest, np.inf)
+        # A row without a size sets no limit, as in a trajectory that starts at 0 throughout.
+        is_unlimited = np.zeros(point.nlp.n, dtype=bool)
+        is_unlimited[pattern.columns[(self._entries > 0) & (rates == 0)]] = True
+        slowest[is_unlimited & (fastest == 0)] = 0.0
         np.minimum.at(slowest, pattern.columns[counts], rates[counts])
         np.maximum.at(fastest, pattern.columns[counts], rates[counts])
         return 1.0 / fastest, np.where(np.isinf(slowest), np.inf, 1.0 / slowest)
@@ -155,7 +159,7 @@ class _Sizes:
         factors: _Factors,
         smallest_level_units: Vector | float = 0.0,
         *,
-        is_start: bool = True,
+        is_stuck: bool = False,
     ) -> Scaling:
         """That of the levels, the rows and the objective, given the other variables' units."""
         point, epigraph, nlp = self._point, self._epigraph, self._point.nlp
@@ -170,7 +174,7 @@ class _Sizes:
         slope = largest((point.gradient * units)[~nlp.fixed])
         if len(epigraph.variables):
             slope *= _STEEPEST if slope > 1 else 1.0
-        elif slope < _FLATTEST or not is_start:  # near a minimum, only the curvature tells
+        elif slope < _FLATTEST or is_stuck:  # near a minimum, only the curvature tells
             curvatures = self._curvatures(np.append(np.zeros(nlp.m), 1.0))
             room = np.minimum(point.x - nlp.bounds.lower, nlp.bounds.upper - point.x)
             curvature = largest(curvatures * np.minimum(units, _STEEPEST * room) ** 2)

@@ -31,6 +31,7 @@ _CURVATURE_FLOOR = 0.1
 _SOLVED = 10.0  # a barrier problem is solved when its residuals are within this many times μ
 _SMALL_DECREMENT = 0.1
 _JAMMED = 0.1
+_LONG_HOLD = 20
 _ROUGH_GAP = 0.3
 
 _MOST_RECENTRINGS = 2
@@ -129,6 +130,7 @@ class BarrierRule:
         self.barrier = BarrierFunction.of(newton, first.mean_complementarity)
         self.is_free = pace is not Pace.CAUTIOUS
         self._share, self.least_mu = 0.1, 0.0
+        self._held_steps = 0
         self._most_mu = _MOST_GROWTH * self.barrier.mu
         self._errors: deque[float] = deque(maxlen=_REMEMBERED_ERRORS)
         self._decrement: float | None = None  # of φ along the last direction at the held μ
@@ -160,8 +162,12 @@ class BarrierRule:
             self.is_free = self._pace is not Pace.CAUTIOUS
             if not self.is_free:
                 self._set(w, min(0.2 * mu, mu * mu**0.5))
+        self._held_steps = 0 if self.is_free else self._held_steps + 1
         if self.is_free:
             self._errors.append(error)
+        elif self._held_steps % _LONG_HOLD == 0 and self._pace is not Pace.CAUTIOUS:
+            # Steps crawl along a curved boundary when μ is far below the residuals.
+            self._set(w, float(np.clip(infeasibility / _SOLVED, mu, 100 * mu)))
         aim = self._free_aim(w) if self.is_free else self._held_aim(w)
         return recentred(self._newton, w, aim)
 
