@@ -56,7 +56,7 @@ def option(
 class Options:
     engine: str = option("ipm", "The method.", choices=ENGINE_NAMES)
     tol: float = option(
-        1e-8, "Bound on violation, stationarity and complementarity at an optimum.", within=FRACTION
+        1e-8, "Bound on the relative gap and on the residuals at an optimum.", within=FRACTION
     )
     constr_viol_tol: float = option(
         math.inf,

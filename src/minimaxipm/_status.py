@@ -43,12 +43,12 @@ _CODES = {
 }
 
 _ADVICE = {
-    Status.NEARLY_OPTIMAL: "Progress stopped short of tol. Rescale the model, or loosen tol.",
+    Status.NEARLY_OPTIMAL: "Progress stopped short of tol. See if the gap will do, or loosen tol.",
     Status.INFEASIBLE: "Check the constraints, or try other starts with multistart=N.",
     Status.UNBOUNDED: "The objective keeps improving. Look for a missing bound or constraint.",
     Status.ITERATION_LIMIT: "This is the best point so far. Raise max_iter to go on.",
     Status.TIME_LIMIT: "This is the best point so far. Raise max_time or max_cpu_time to go on.",
     Status.INTERRUPTED: "This is the best point so far.",
-    Status.FAILED: "See the log, then try another start, other units or a smaller model.",
+    Status.FAILED: "See the log, then try another start or a smaller model.",
     Status.EVALUATION_ERROR: "Give a start, or bounds, within the function's domain.",
 }
