@@ -1,4 +1,4 @@
-"""Small models that each need one safeguard which no other test calls on."""
+"""Small models for the safeguards of ipm and its judge that no other test calls on."""
 
 import math
 

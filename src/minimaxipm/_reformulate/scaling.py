@@ -197,7 +197,8 @@ class _Sizes:
             largest(weights * sizes[epigraph.rows]),
         )
         sizes[epigraph.rows] = of_objective / weights
-        return np.nan_to_num(1.0 / np.append(sizes, of_objective), posinf=0.0)
+        reciprocals: Vector = np.nan_to_num(1.0 / np.append(sizes, of_objective), posinf=0.0)
+        return reciprocals
 
     def _row_maxima(self, factors: Vector) -> Vector:
         """Of the Jacobian's entries, with a factor for each column."""
