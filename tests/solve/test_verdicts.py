@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from minimaxipm import Status, solve_nl
+from minimaxipm import Status, minimax, solve_nl
 from minimaxipm._options import ENGINE_NAMES
 from tests.support.nl import (
     Row,
@@ -141,3 +141,17 @@ def test_a_solve_that_gets_nowhere_says_so_soon(solve):
     assert result.nit < 400
     assert "max_iter" not in result.reason
     assert np.isnan(result.gap)
+
+
+@pytest.mark.parametrize("engine", ["primal", "switching"])
+@pytest.mark.parametrize("start", [-4.146899409122252, 0.01])
+def test_a_hill_that_is_tiny_beside_the_start_is_no_minimum(engine, start):
+    """The hill's top is 16e-12, at 0. The minima on its two sides are below 1e-12."""
+
+    def wells(x):
+        t = x[0] / 1e-9
+        return 1e-12 * np.array([(t**2 - 4) ** 2, (t + 2) / 4, -(t + 2) / 4])
+
+    result = minimax(wells, [start], engine=engine)
+    assert result.success == (result.fun < 1e-12)
+    assert result.success or engine == "primal"

@@ -32,6 +32,8 @@ _FLAT_DIRECTIONS, _LARGEST_SEARCHED = 8, 1000
 _PARALLEL = 0.999
 _MOST_EXCESS = 1e-2
 _SHARES = (1e-1, 1e-2)
+_ALL_SHARES = 0.1 ** np.arange(1, 9)
+_FAR_FALL = 1e12
 _CORRECTIONS = 2
 
 
@@ -172,9 +174,13 @@ class LocalModel:
     def _trial_steps(self, size: float) -> Iterator[Vector]:
         """Along the least curvature, with lengths that suit x and lengths that suit it."""
         direction, curvature = self._least_curvature(irregular(self._problem.n))
+        steps = [self._of_the_size_of_x(direction)]
+        first_size = self._problem.first_size * self._problem.objective_scale
+        if 10 * self._allowed < abs(self._point.objective) < first_size / _FAR_FALL:
+            # Differences sized by so distant a start may span a whole hill, and miss its curvature.
+            yield from (sign * share * steps[0] for share in _ALL_SHARES for sign in (1, -1))
         if not curvature < _CLEAR_CURVATURE:
             return
-        steps = [self._of_the_size_of_x(direction)]
         if curvature < -_NO_CURVATURE:
             steps.append(np.sqrt(size / -curvature) * direction)
         yield from (sign * share * step for step in steps for share in _SHARES for sign in (1, -1))

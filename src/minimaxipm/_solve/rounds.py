@@ -131,7 +131,8 @@ class Rounds:
     def has_fallen_far(self, ending: Ending) -> bool:
         """Whether an optimum is so far below the start that the start's units cannot judge it."""
         size = abs(ending.reached.objective)
-        is_zero = size <= ROUNDING * min(self._first_size, 1.0)
+        # In the units of an absurd start, an objective may round to 0 that is not.
+        is_zero = size <= ROUNDING * min(self._first_size, 1.0) and self._first_size < _FAR_FALL
         return (
             ending.status is Status.OPTIMAL and not is_zero and self._first_size > _FAR_FALL * size
         )
