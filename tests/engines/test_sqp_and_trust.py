@@ -116,10 +116,11 @@ def test_a_step_to_where_something_is_undefined_is_shortened(engine, undefined):
             return np.full_like(answer, np.nan)
         return answer
 
+    # A slight curve, since of affine functions only one Jacobian is taken.
     result = minimax(
-        lambda x: where_defined("value", x, np.append(3 * x, 0.7 - 0.5 * x)),
+        lambda x: where_defined("value", x, np.append(3 * x, 0.7 - 0.5 * x) + (x - 0.2) ** 2 / 200),
         [0.35 if undefined == "value" else 0.69],
-        jac=lambda x: where_defined("gradient", x, np.array([[3], [-0.5]])),
+        jac=lambda x: where_defined("gradient", x, np.array([[3], [-0.5]]) + (x - 0.2) / 100),
         engine=engine,
     )
 
