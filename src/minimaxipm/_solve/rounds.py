@@ -126,7 +126,8 @@ class Rounds:
                 outcome = Begin(point, begin.scaling, Start(point.x, leeway=leeway))
             if isinstance(outcome, Ending):
                 return outcome
-            begin = outcome
+            # New units are no reason to leave the safer path.
+            begin = outcome._replace(start=outcome.start._replace(is_retry=begin.start.is_retry))
 
     def has_fallen_far(self, ending: Ending) -> bool:
         """Whether an optimum is so far below the start that the start's units cannot judge it."""

@@ -29,7 +29,7 @@ from minimaxipm._status import Status
 _PATIENCE = 30  # iterations that a nearly stationary point is given to halve its error
 _LONG_WAIT = 8
 _WINDOW = 50  # iterations in which any other point must get somewhere
-_LEAST_GAIN = 1e-6
+_LEAST_GAIN = 1e-8  # of the objective: what the default tol would count is progress
 _MOST_BLUR = 1e-9  # of the objective's first size
 _NEGATIVE_CURVATURE = 1e-6
 
