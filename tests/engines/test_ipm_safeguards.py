@@ -7,7 +7,9 @@ import pytest
 
 from cute_models import PROBLEMS
 from minimaxipm import Status, solve_nl
+from minimaxipm._engines import ipm
 from minimaxipm._engines.local_model import Surveyor
+from minimaxipm._engines.protocol import Breakdown, Iterate
 from minimaxipm._evaluators.batched import BatchedEvaluator
 from minimaxipm._model.problem import Bounds, Levels, Problem
 from tests.support.nl import equal, log, nl_file, nl_model, total, variables
@@ -64,3 +66,34 @@ def test_a_row_that_does_not_hold_the_point_hides_no_gap():
     local = Surveyor(problem, "exact").at(problem.at(np.zeros(1)), np.array([1e-7]), 1e-8)
 
     assert local.promise > 1e-8
+
+
+def with_iterates(monkeypatch, iterates):
+    monkeypatch.setattr(ipm, "ENGINE", ipm.ENGINE._replace(iterates=iterates))
+
+
+def test_a_second_attempt_keeps_to_the_safer_path_in_all_its_rounds(solve, monkeypatch):
+    """The origin is a saddle, so a second round starts below it."""
+    usual = ipm.ENGINE.iterates
+
+    def only_when_cautious(problem, start, options, note):
+        if not start.is_retry:
+            raise Breakdown("too bold")
+        return usual(problem, start, options, note)
+
+    with_iterates(monkeypatch, only_when_cautious)
+    result = solve(2, x**4 - y**4 + y**6)
+    assert result.status is Status.OPTIMAL
+    assert result.fun == pytest.approx(-4 / 27)
+
+
+def test_gains_that_are_small_beside_the_objective_and_yet_above_tol_are_progress(
+    solve, monkeypatch
+):
+    def creeping(problem, start, options, note):
+        for share in [*0.997 ** np.arange(150), 0.0]:
+            yield Iterate(problem.at(share * start.x), np.zeros(0), {})
+
+    with_iterates(monkeypatch, creeping)
+    result = solve(1, 1e6 + x**2, start=[1.0])
+    assert (result.status, result.fun) == (Status.OPTIMAL, 1e6)

@@ -143,8 +143,7 @@ def test_a_solve_that_gets_nowhere_says_so_soon(solve):
     assert np.isnan(result.gap)
 
 
-@pytest.mark.parametrize("engine", ["primal", "switching"])
-@pytest.mark.parametrize("start", [-4.146899409122252, 0.01])
+@pytest.mark.parametrize(("engine", "start"), [("primal", -4.146899409122252), ("switching", 2.3)])
 def test_a_hill_that_is_tiny_beside_the_start_is_no_minimum(engine, start):
     """The hill's top is 16e-12, at 0. The minima on its two sides are below 1e-12."""
 

@@ -103,12 +103,13 @@ def test_the_report_draws_one_or_two_dimensions(tmp_path, given, is_drawn):
     assert ("<h2>fun over the set</h2>" in page) == is_drawn
 
 
-def test_the_manuals_examples_print_what_it_says(capsys):
-    page = (Path(__file__).parents[2] / "docs/sets.md").read_text(encoding="utf-8")
+@pytest.mark.parametrize(("name", "least"), [("docs/sets.md", 4), ("README.md", 1)])
+def test_the_manuals_examples_print_what_it_says(capsys, name, least):
+    page = (Path(__file__).parents[2] / name).read_text(encoding="utf-8")
     examples = [
         code for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL) if "print" in code
     ]
-    assert len(examples) >= 4
+    assert len(examples) >= least
     names = {}
     for code in examples:
         exec(code, names)
