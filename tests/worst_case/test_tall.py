@@ -114,7 +114,7 @@ def test_ordinary_inequalities_are_screened_too(tmp_path, differentiated):
 
 
 @pytest.mark.parametrize(
-    ("last", "status"), [({z: 1}, Status.OPTIMAL), ({x: 1}, Status.UNBOUNDED)], ids=str
+    ("last", "status"), [({z: 1}, Status.OPTIMAL), ({x: 1}, Status.UNBOUNDED)], ids=["held", "free"]
 )
 def test_only_the_whole_model_is_unbounded(last, status, tmp_path):
     """One row, far from tight at the start, may hold z back."""
