@@ -33,7 +33,7 @@ _PARALLEL = 0.999
 _MOST_EXCESS = 1e-2
 _SHARES = (1e-1, 1e-2)
 _ALL_SHARES = 0.1 ** np.arange(1, 9)
-_FAR_FALL = 1e12
+_DISTANT_START = 1e12  # the objective there, over that here
 _CORRECTIONS = 2
 
 
@@ -176,7 +176,7 @@ class LocalModel:
         direction, curvature = self._least_curvature(irregular(self._problem.n))
         steps = [self._of_the_size_of_x(direction)]
         first_size = self._problem.first_size * self._problem.objective_scale
-        if 10 * self._allowed < abs(self._point.objective) < first_size / _FAR_FALL:
+        if 10 * self._allowed < abs(self._point.objective) < first_size / _DISTANT_START:
             # Differences sized by so distant a start may span a whole hill, and miss its curvature.
             yield from (sign * share * steps[0] for share in _ALL_SHARES for sign in (1, -1))
         if not curvature < _CLEAR_CURVATURE:
