@@ -12,7 +12,7 @@ from minimaxipm._engines.local_model import Surveyor
 from minimaxipm._engines.protocol import Breakdown, Iterate
 from minimaxipm._evaluators.batched import BatchedEvaluator
 from minimaxipm._model.problem import Bounds, Levels, Problem
-from tests.support.nl import equal, log, nl_file, nl_model, total, variables
+from tests.support.nl import cos, equal, log, nl_file, nl_model, total, variables
 
 x, y, z = variables(3)
 
@@ -54,6 +54,14 @@ def test_least_squares_that_are_singular_to_working_precision_end_at_zero(solve)
     result = solve(14, total(*(error**2 for error in errors)))
     assert result.status is Status.OPTIMAL
     assert result.fun <= max(result.gap, 1e-19) * 10 < 1e-11
+
+
+def test_a_slope_with_ripples_is_unbounded(solve):
+    v = variables(30)
+    ripples = (cos(2 * each - v[0] - v[-1]) / 2 for each in v[1:-1])
+    result = solve(30, total(*v, *ripples), start=np.arange(1, 31) / 31)
+    assert result.status is Status.UNBOUNDED
+    assert result.nit < 200
 
 
 def test_a_row_that_does_not_hold_the_point_hides_no_gap():

@@ -77,6 +77,20 @@ def test_dependent_equalities_get_the_step_of_the_independent_ones(name):
     assert_allclose(step, 0.5, atol=1e-6)
 
 
+@pytest.mark.parametrize("name", FACTORIZATIONS)
+def test_rounding_under_dependent_equalities_is_not_blamed_on_the_hessian(name):
+    """The balances of a network sum to 0. With H = 1e-4·I, the rows dwarf their own shift."""
+    tails, heads = np.triu_indices(12, 1)
+    balances = 100.0 * (np.eye(12)[tails] - np.eye(12)[heads]).T
+    for curvatures in 1e-4 * np.random.default_rng(0).uniform(1, 2, (10, len(tails))):
+        matrix, _ = kkt(np.diag(curvatures), balances, np.zeros(12))
+        solver = solver_for(matrix, 0, name)
+
+        solver.factorize_for_descent(matrix)
+
+        assert solver.shift == 0
+
+
 def test_a_matrix_that_is_not_finite_is_refused():
     matrix, _ = kkt(np.array([[np.inf]]), np.ones((1, 1)), np.ones(1))
     with pytest.raises(SingularSystem):

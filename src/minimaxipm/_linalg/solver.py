@@ -21,7 +21,7 @@ _LEAST_SHIFT = 1e-20
 _LARGEST_SHIFT = 1e40
 _LEAST_DECAY, _MOST_DECAY = 3.0, 100.0
 _BASIS_CHECKED_EVERY = 20  # factorisations
-_DUAL_SHIFT = 1e-9
+_DUAL_SHIFT, _LARGEST_DUAL_SHIFT = 1e-9, 1e-6
 _CANCELLING = 1e8  # a multiplier this much larger than the right side
 
 
@@ -90,19 +90,36 @@ class KktSolver:
         shift, dual, tries = least_shift, matrix.dual, 0
         while shift < _LARGEST_SHIFT:
             self._matrix = matrix._replace(primal=matrix.primal + shift * shifted, dual=dual)
-            positive, negative, _ = self._kkt.factorize(self._matrix)
-            if (positive, negative) == (len(matrix.primal), len(dual)):
+            inertia = self._kkt.factorize(self._matrix)
+            if inertia == (len(matrix.primal), len(dual), 0):
                 self.shift = shift
                 self._last_shift = shift or self._last_shift
                 # They lower the shift by a third at each step, which is slow to forget a large one.
                 if tries:
                     self._decay = min(2 * self._decay, _MOST_DECAY) if tries == 1 else _LEAST_DECAY
                 return
-            if negative < len(dual) and dual is matrix.dual and not dual.all():
+            if inertia.negative < len(dual) and not dual.all():
                 dual = _shifted_dual(matrix)
+            elif self._has_lost_a_row(inertia) and 0 < self._dual_shift < _LARGEST_DUAL_SHIFT:
+                dual = _shifted_dual(matrix, 100 * self._dual_shift)
             else:
                 shift, tries = self._next_shift(shift), tries + 1
         raise SingularSystem("the Newton matrix stays singular or indefinite under any shift")
+
+    @property
+    def _dual_shift(self) -> float:
+        """δ_c of the present factors."""
+        return largest((self._matrix.dual - self._given.dual)[self._inequality_count :])
+
+    def _has_lost_a_row(self, inertia: Inertia) -> bool:
+        """With δ_c > 0 each row has a negative pivot, whatever H is, unless rounding swamps δ_c.
+
+        Without pivoting, one pivot that cancels to 0 ends the factorisation.
+        """
+        n, m = len(self._matrix.primal), len(self._matrix.dual)
+        return inertia.negative < m and (
+            inertia.positive >= n or not self._kkt.factorization.pivots
+        )
 
     def solve(self, top: Vector, bottom: Vector, *, refine: bool = True) -> tuple[Vector, Vector]:
         right_side = np.concatenate([top, bottom])
@@ -135,7 +152,7 @@ class KktSolver:
             solution = self._accurate(self._kkt.solve(right_side), right_side)
         if largest(solution[is_equality]) <= _CANCELLING**0.5 * max(size, 1.0):
             return solution
-        right_side = right_side + _DUAL_SHIFT * is_equality * solution
+        right_side = right_side + max(self._dual_shift, _DUAL_SHIFT) * is_equality * solution
         return self._accurate(self._kkt.solve(right_side), right_side)
 
     def curvature_along(self, x: Vector) -> float:
@@ -205,5 +222,5 @@ class KktSolver:
         )
 
 
-def _shifted_dual(matrix: KktMatrix) -> Vector:
-    return np.where(matrix.dual == 0, _DUAL_SHIFT, matrix.dual)
+def _shifted_dual(matrix: KktMatrix, shift: float = _DUAL_SHIFT) -> Vector:
+    return np.where(matrix.dual == 0, shift, matrix.dual)

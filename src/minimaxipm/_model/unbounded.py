@@ -6,7 +6,7 @@ from minimaxipm._base.arrays import Vector, largest
 from minimaxipm._model.optimality import LOOSEST_VIOLATION
 from minimaxipm._model.problem import Point, Problem
 
-_HUGE = 1e20
+_LOW, _HUGE = 1e8, 1e20  # as multiples of the objective's first size
 _FAR = 1e15  # where a double loses its last fractional digit
 _MOST_FAR_ITERATES = 3  # a minimum out there would be found by then
 _ROUNDING = 1e-10
@@ -21,6 +21,7 @@ class RunOffWatch:
         self._first_size, self._far_iterates = 0.0, 0
         self._landmark: tuple[float, float] | None = None  # from before x grew large
         self._previous: Point | None = None
+        self._next_look = _LOW
 
     def has_run_off(self, problem: Problem, units: Vector, point: Point) -> bool:
         """Hugely far out and still falling, or hugely low with nothing ahead to stop the fall."""
@@ -40,6 +41,11 @@ class RunOffWatch:
         previous, self._previous = self._previous, point
         if self._far_iterates > _MOST_FAR_ITERATES:
             return _is_feasible_for_its_size(point)
+        if objective < -self._next_look * self._first_size and distance > _FAR**0.5:
+            # Ripples on the slope can keep the steps short, and point the last one anywhere.
+            self._next_look = -10 * objective / self._first_size
+            if _falls_for_ever(problem, point, np.where(is_free, point.x, 0.0)):
+                return True
         if objective > -_HUGE * self._first_size or not previous or previous.nlp is not problem:
             return False
         return _falls_for_ever(problem, point, np.where(is_free, point.x - previous.x, 0.0))
