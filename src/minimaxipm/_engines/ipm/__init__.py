@@ -6,6 +6,7 @@ descent       the loop: factorise, aim, search
 barrier       the aim: μ, and the direction that goes with it
 line_search   the search, and the filter that accepts a step
 restoration   the way back to feasibility
+simulation    a short cut to it, for equalities that form a recursion
 """
 
 from minimaxipm._engines.ipm.method import IpmOptions, iterates

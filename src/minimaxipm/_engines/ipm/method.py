@@ -32,7 +32,8 @@ def iterates(
     problem: Problem, start: Start, options: IpmOptions, note: Callable[[str], None]
 ) -> Iterator[Iterate]:
     first, descent = problem.at(start.x), Descent(problem, options, note)
-    newton, restoration = descent.newton, Restoration(problem, first, options)
+    newton = descent.newton
+    restoration = Restoration(problem, first, options, simulates=not start.is_retry)
 
     def report(advance: Advance) -> Iterate:
         return Iterate(advance.w.point, advance.w.multipliers, advance.details, descent.surveyor)

@@ -10,6 +10,7 @@ from minimaxipm._base.arrays import Vector
 from minimaxipm._base.sparse import Pattern
 from minimaxipm._engines.ipm.barrier import Pace
 from minimaxipm._engines.ipm.descent import Descent
+from minimaxipm._engines.ipm.simulation import simulated
 from minimaxipm._engines.ipm.start import cold_start
 from minimaxipm._engines.protocol import Breakdown, Infeasible, Iterate
 from minimaxipm._evaluators.protocol import Evaluator
@@ -25,13 +26,15 @@ _PATIENCE = 30
 _ROUGH_PROGRESS = 1e-3, 8  # the least gain, and the steps that may go without it
 _MOST_ESCAPES = 5
 _STATIONARY = 1e-5
+_SIMULATED: dict[str, float | str] = {"mu": 0.0, "shift": 0.0, "step": 0.0, "phase": "simulate"}
 
 Phase = Generator[Iterate, None, tuple[Point, bool]]
 
 
 class Restoration:
-    def __init__(self, problem: Problem, start: Point, options: Options) -> None:
+    def __init__(self, problem: Problem, start: Point, options: Options, *, simulates: bool) -> None:
         self._problem, self._options = problem, options
+        self._unsimulated = start if simulates else None
         self._unused_start: Point | None = start
         self._least = np.inf
 
@@ -44,6 +47,9 @@ class Restoration:
         """
         entry = min(self._total(point), self._least)
         goal = _REDUCTION * entry
+        if simulation := self._simulation(goal):
+            point = simulation
+            yield Iterate(point, np.zeros(self._problem.m), _SIMULATED, is_detour=True)
         point, is_minimum = yield from self._lessen(point, goal, summed=True)
         if self._total(point) > 0.9 * entry:
             point, _ = yield from self._lessen(point, goal, summed=False)
@@ -57,6 +63,15 @@ class Restoration:
         if is_minimum and violation(self._problem.with_levels(point, 0.0)) > LOOSEST_VIOLATION:
             raise Infeasible("the violation of the constraints is at a local minimum")
         raise Breakdown("no step lessens the violation of the constraints")
+
+    def _simulation(self, goal: float) -> Point | None:
+        """Of the start, whose controls have not been led astray. It is tried once."""
+        start, self._unsimulated = self._unsimulated, None
+        if start is None or self._total(start) <= LOOSEST_VIOLATION:
+            return None
+        point = simulated(self._problem, start)
+        is_better = self._total(point) <= min(goal, _REDUCTION * self._total(start))
+        return point if is_better and point.is_usable else None
 
     def _lessen(self, point: Point, goal: float, *, summed: bool) -> Phase:
         """Until the total is down to `goal`, or can fall no further. Says if it is at a minimum.
