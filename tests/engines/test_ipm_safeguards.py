@@ -11,10 +11,12 @@ from minimaxipm._engines import ipm
 from minimaxipm._engines.local_model import Surveyor
 from minimaxipm._engines.protocol import Breakdown, Iterate
 from minimaxipm._evaluators.batched import BatchedEvaluator
+from minimaxipm._model.optimality import allowed_gap_at
 from minimaxipm._model.problem import Bounds, Levels, Problem
-from tests.support.nl import cos, equal, log, nl_file, nl_model, total, variables
+from tests.support.nl import cos, equal, exp, log, maximum, nl_file, nl_model, sin, total, variables
 
 x, y, z = variables(3)
+INF = math.inf
 
 
 @pytest.fixture
@@ -23,6 +25,18 @@ def solve(tmp_path):
         return solve_nl(nl_file(tmp_path / "m.nl", *model, **details))
 
     return solve
+
+
+def problem_of(model, inequalities):
+    nowhere = np.zeros(0, dtype=int)
+    levels = Levels(nowhere, nowhere, np.zeros(0))
+    return Problem(BatchedEvaluator(model), Bounds(model.lower, model.upper), inequalities, levels)
+
+
+def assert_quick(result, fun, most_iterations):
+    assert result.status is Status.OPTIMAL
+    assert result.fun == pytest.approx(fun, abs=1e-7)
+    assert result.nit <= most_iterations
 
 
 def test_a_shifted_step_stays_near():
@@ -40,20 +54,102 @@ def test_the_give_stays_where_rows_and_bounds_disagree_in_the_twelfth_digit(solv
     assert result.fun == pytest.approx(2 * math.log(2))
 
 
-def test_the_give_stops_at_rounding_at_a_minimum_without_multipliers(solve):
-    """Hock and Schittkowski's problem 13, whose minimum is on a cusp."""
-    result = solve(2, (x - 2) ** 2 + y**2, [(1 - x) ** 3 - y >= 0], lower=[0, 0], start=[-2, -2])
-    assert result.status is Status.OPTIMAL
-    assert abs(result.fun - 1) <= min(1e-4, 10 * result.gap)
-
-
-def test_least_squares_that_are_singular_to_working_precision_end_at_zero(solve):
+def test_least_squares_that_are_singular_to_working_precision_end_near_zero(solve):
     """Fourteen monomials fit a logarithm to 1e-11, which the normal equations cannot resolve."""
     c, t = variables(14), np.linspace(0, 1, 30).tolist()
     errors = (total(*(s**k * a for k, a in enumerate(c))) - math.log1p(s) for s in t)
     result = solve(14, total(*(error**2 for error in errors)))
     assert result.status is Status.OPTIMAL
     assert result.fun <= max(result.gap, 1e-19) * 10 < 1e-11
+
+
+@pytest.mark.parametrize("start", [-2, 0.5, 2])
+def test_a_cusp_needs_some_give_and_then_less_and_less(solve, start):
+    """Hock and Schittkowski's problem 13, whose minimum has no multipliers."""
+    rows = [(1 - x) ** 3 - y >= 0]
+    result = solve(2, (x - 2) ** 2 + y**2, rows, lower=[0, 0], start=[start, start])
+    assert result.status is Status.OPTIMAL
+    assert abs(result.fun - 1) <= min(1e-4, 10 * result.gap)
+
+
+@pytest.mark.parametrize("start", [-5, -12, -20])
+def test_a_row_that_outruns_its_linear_model_counts_against_the_step(solve, start):
+    assert_quick(solve(1, x**2, [exp(x) >= 2], start=[start]), math.log(2) ** 2, 30)
+
+
+@pytest.mark.parametrize("start", [10, 15])
+def test_a_slack_that_is_reset_far_away_does_not_raise_mu(solve, start):
+    assert_quick(solve(1, x**2, [exp(x) >= 2], start=[start]), math.log(2) ** 2, 60)
+
+
+def test_mu_leaves_room_for_the_curvature_along_the_step(solve):
+    """Polak's second problem in two variables, from further out."""
+    bumps = (exp(x**2 / 1000 + (y + side) ** 2) for side in (-1, 1))
+    assert_quick(solve(2, maximum(*bumps), start=[150, 0.05]), math.e, 15)
+
+
+@pytest.mark.parametrize("steepness", [100, 1e4])
+def test_a_step_is_bent_to_follow_a_valley(solve, steepness):
+    errors = steepness * (y - x**2), 1 - x
+    assert_quick(solve(2, maximum(*map(abs, errors)), start=[-1.2, 1]), 0, 15)
+
+
+@pytest.mark.parametrize("far", [1e6, 1e9, 1e15])
+def test_sides_that_are_far_away_do_not_set_mu(solve, far):
+    objective = (x**2 - 1) ** 2 + y**2 + 1
+    assert_quick(solve(2, objective, [x + y <= far], lower=[0, -far], start=[1.2, 1]), 1, 12)
+
+
+def test_the_barrier_does_not_carry_x_along_a_thin_winding_strip(solve):
+    rows = [y - sin(x) >= 0, y - sin(x) - x / 1e4 <= 0]
+    assert_quick(solve(2, x, rows, start=[1, 5]), 0, 45)
+
+
+def test_a_step_from_an_inflection_is_not_endless(solve):
+    """The ripples have a minimum in every period, but far out rounding hides them."""
+    result = solve(2, sin(x) + x / 2 + (y - 1) ** 2, start=[0, 1])
+    assert result.status is Status.OPTIMAL
+    assert math.cos(result.x[0]) == pytest.approx(-1 / 2)
+
+
+def test_steps_that_change_nothing_give_way_to_restoration(solve):
+    rows = [equal(x**3 + y**3, 3), equal(x**3 + y**3, 5)]
+    result = solve(2, x * y, rows, start=[10, 10])
+    assert result.status is Status.INFEASIBLE
+    assert result.nit < 100
+
+
+def test_an_epidemic_from_a_constant_guess_is_simulated(solve):
+    """The least peak of infections among 80 million people, with a budget of lockdown.
+
+    SLSQP finds 9.6245e6 with the states eliminated. Other minima are within 1e-3 of that.
+    """
+    days, people, first = 150, 8e7, 1000.0
+    unknowns = variables(3 * days)
+    lockdown, healthy, ill = (unknowns[k * days : (k + 1) * days] for k in range(3))
+    rows, before = [total(*lockdown) <= 20], (people, first)
+    for share, *after in zip(lockdown, healthy, ill, strict=True):
+        cases = 0.35 * (1 - share) * before[0] * before[1] / people
+        rows += equal(after[0] - before[0] + cases, 0), equal(after[1] - 0.9 * before[1] - cases, 0)
+        before = after
+    bounds = {"lower": np.zeros(3 * days), "upper": np.repeat([0.7, INF, INF], days)}
+
+    result = solve(
+        3 * days, maximum(*ill), rows, start=np.repeat([0.1, people, first], days), **bounds
+    )
+
+    assert result.status is Status.OPTIMAL
+    assert result.fun == pytest.approx(9.6245e6, rel=1e-3)
+    assert result.nit < 150
+
+
+def test_multipliers_that_cancel_widen_no_gap():
+    model = nl_model(2, x + y, [equal(x - y, 0), equal(y - x, 0)])
+    problem = problem_of(model, inequalities=0)
+
+    allowed = allowed_gap_at(problem, problem.at(np.ones(2)), np.full(2, 1e15), 1e-8)
+
+    assert allowed <= 2.001e-4
 
 
 def test_a_slope_with_ripples_is_unbounded(solve):
@@ -66,10 +162,7 @@ def test_a_slope_with_ripples_is_unbounded(solve):
 
 def test_a_row_that_does_not_hold_the_point_hides_no_gap():
     """(x/1e6 - 1)² falls by 1 from the row x ≥ 0, on which it has a slope of 2e-6 only."""
-    model = nl_model(1, (x / 1e6 - 1) ** 2, [-x <= 0])
-    nowhere = np.zeros(0, dtype=int)
-    levels = Levels(nowhere, nowhere, np.zeros(0))
-    problem = Problem(BatchedEvaluator(model), Bounds(model.lower, model.upper), 1, levels)
+    problem = problem_of(nl_model(1, (x / 1e6 - 1) ** 2, [-x <= 0]), inequalities=1)
 
     local = Surveyor(problem, "exact").at(problem.at(np.zeros(1)), np.array([1e-7]), 1e-8)
 

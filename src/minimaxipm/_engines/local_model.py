@@ -22,7 +22,6 @@ from minimaxipm._model.problem import Point, Problem
 _TIGHT = 1e-10  # no slack counts as less, which keeps the matrix within a double's range
 _LEAST_SHIFT, _LARGEST_SHIFT = 1e-10, 1e20
 _MOST_RELEASES = 3
-_SINGULAR = 1e-12
 
 _INVERSE_ITERATIONS = 3
 _MOST_INVERSE_ITERATIONS = 30
@@ -134,19 +133,6 @@ class LocalModel:
                 return True
             self.shift = max(100 * self.shift, _LEAST_SHIFT)
         return False
-
-    @property
-    def blur(self) -> float:
-        """What rounding in the Hessian hides of the objective, if it leaves the Hessian singular.
-
-        A sum of squares of nearly dependent terms cannot be brought below this by Newton's method.
-        """
-        if not self._ordinary.any() or self.shift >= _LARGEST_SHIFT:
-            return 0.0
-        sizes, hessian = np.abs(self._point.x), self._hessian.absolute()
-        _, curvature = self._least_curvature(irregular(self._problem.n))
-        is_singular = abs(curvature) <= _SINGULAR * largest(hessian.values)
-        return 16 * ROUNDING * float(sizes @ hessian.symmetric_times(sizes)) if is_singular else 0.0
 
     def lower_neighbour(self) -> tuple[Point, float] | None:
         """A point nearby that is really better, and by how much: this one is then no minimum."""

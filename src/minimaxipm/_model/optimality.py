@@ -18,7 +18,7 @@ _ZERO = 1e-20
 
 # The duality gap is a sum over all rows and variables, and is allowed this much more than each.
 _GAP_ALLOWANCE = 10.0
-_MOST_CANCELLED = 100.0
+_MOST_CANCELLED, _MOST_LEVERAGE = 100.0, 1e6
 _NEGLIGIBLE = 1e-10
 _LAST_DIGITS = 4e-15
 _HAIR = 1e-6
@@ -59,9 +59,16 @@ def allowed_gap_at(problem: Problem, point: Point, multipliers: Vector, tol: flo
 
 
 def objective_terms(problem: Problem, point: Point, multipliers: Vector) -> float:
-    """The size of what is summed to make the objective, also through the rows that hold it."""
-    of_rows = np.abs(multipliers) @ (point.row_terms + problem.constants)
-    return abs(point.objective) + float(np.abs(point.gradient) @ np.abs(point.x) + of_rows)
+    """The size of what is summed to make the objective, also through the rows that hold it.
+
+    Multipliers that dwarf the objective's slope may cancel on dependent rows. They excuse no more
+    than the loosest tolerance would.
+    """
+    size, slopes, weights = abs(point.objective), np.abs(point.gradient), np.abs(multipliers)
+    terms = point.row_terms + problem.constants
+    credible = np.minimum(weights, _MOST_LEVERAGE * largest(slopes)) @ terms
+    of_rows = max(credible, min(weights @ terms, LOOSEST_RESIDUAL * size / ROUNDING))
+    return size + float(slopes @ np.abs(point.x) + of_rows)
 
 
 def residuals(point: Point, multipliers: Vector) -> Residuals:

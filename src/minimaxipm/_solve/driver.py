@@ -13,11 +13,12 @@ from minimaxipm._reformulate.formulation import Functions
 from minimaxipm._reformulate.levels import Epigraph
 from minimaxipm._reformulate.scaling import rescaling_at, scaling_at
 from minimaxipm._solve.monitor import Monitor
-from minimaxipm._solve.rounds import WORTH_RENEWING, Begin, Ending, Rounds
+from minimaxipm._solve.rounds import Begin, Ending, Rounds
 from minimaxipm._solve.verdict import Candidate
 from minimaxipm._status import Status
 
 _MOST_RENEWALS = 3
+_WORTH_RENEWING = 30.0  # the least change of units, once an engine has stopped
 _LEEWAY = 0.01
 _SOLVED = Status.OPTIMAL, Status.NEARLY_OPTIMAL
 _STUCK = Status.NEARLY_OPTIMAL, Status.FAILED
@@ -97,7 +98,7 @@ class Driver:
                 break
             last = ending.reached.formulation.scaling
             scaling = rescaling_at(point, rounds.epigraph, last, is_stuck=True)
-            if not scaling.distance(last) > WORTH_RENEWING:
+            if not scaling.distance(last) > _WORTH_RENEWING:
                 break
             self._monitor.note("Going on in units that suit the point reached")
             known = multipliers if ending.status in _SOLVED else None

@@ -26,8 +26,7 @@ from minimaxipm._status import Status
 
 _UNITS_CHECKED_EVERY = 10  # iterations, if the sizes in the model have changed since by
 _NOTABLE_CHANGE = 20.0
-# By so much must the units that suit a point differ: to stop an engine, and once it has stopped.
-_OUTGROWN, WORTH_RENEWING = 1e4, 30.0
+_OUTGROWN = 1e4  # by so much must the units that suit a point differ, to stop an engine
 _MOST_RETURNS = 2
 _FAR_FALL = 1e16
 _EXACTLY_FEASIBLE = 1e-12
@@ -198,13 +197,8 @@ class Rounds:
     def _follow(
         self, iterates: Iterator[Iterate], judge: Judge, formulation: Formulation
     ) -> Ending | Begin:
-        problem, sizes, was_detour = formulation.problem, None, False
+        problem, sizes = formulation.problem, None
         for count, iterate in enumerate(iterates):
-            # After a detour the engine starts afresh in any case, so new units cost nothing.
-            is_back = was_detour and not iterate.is_detour
-            if is_back and (begin := self._in_better_units(WORTH_RENEWING)):
-                return begin
-            was_detour = iterate.is_detour
             point = problem.with_levels(iterate.point, 0.0)
             candidate = Candidate.measured(point, iterate.multipliers)
             limit = self._record(formulation, candidate, iterate)
@@ -235,7 +229,7 @@ class Rounds:
                     sizes = now
                 elif largest(np.nan_to_num(now - sizes)) > np.log(_NOTABLE_CHANGE):
                     sizes = now
-                    if self._has_gained(candidate) and (begin := self._in_better_units(_OUTGROWN)):
+                    if self._has_gained(candidate) and (begin := self._in_better_units()):
                         return begin
         raise AssertionError("an engine yields for ever, or raises")
 
@@ -268,7 +262,7 @@ class Rounds:
         is_near = is_near and latest.on_original().residuals.within(LOOSEST_RESIDUAL)
         return latest.objective <= best.objective and not is_near
 
-    def _in_better_units(self, by: float) -> Begin | None:
+    def _in_better_units(self) -> Begin | None:
         formulation = self._latest.formulation
         point = formulation.original_point(self._latest.point)
         scaling = rescaling_at(point, self.epigraph, formulation.scaling, is_stuck=False)
@@ -276,7 +270,7 @@ class Rounds:
         compared = (
             scaling._replace(rows=formulation.scaling.rows) if self._latest.is_feasible else scaling
         )
-        if not compared.distance(formulation.scaling) > by:
+        if not compared.distance(formulation.scaling) > _OUTGROWN:
             return None
         self._monitor.note("Going on in units that suit the point reached")
         return Begin(point, scaling, Start(point.x))

@@ -30,7 +30,6 @@ _PATIENCE = 30  # iterations that a nearly stationary point is given to halve it
 _LONG_WAIT = 8
 _WINDOW = 50  # iterations in which any other point must get somewhere
 _LEAST_GAIN = 1e-8  # of the objective: what the default tol would count is progress
-_MOST_BLUR = 1e-9  # of the objective's first size
 _NEGATIVE_CURVATURE = 1e-6
 
 
@@ -160,14 +159,6 @@ class Judge:
         self._last_survey = model.promise / allowed, scaled.stationarity or 1.0
         gap += model.promise
         size = abs(point.objective)
-        tiny = _MOST_BLUR * self._problem.objective_scale * min(self._problem.first_size, 1.0)
-        if (
-            hope < _Hope.SOME
-            and allowed < gap
-            and max(size, gap) <= tiny
-            and max(size, gap) <= model.blur
-        ):
-            gap = allowed = max(size, gap)  # the objective is 0, as far as can be told
         may_be_saddle = gap <= allowed or not hope or model.shift > _NEGATIVE_CURVATURE
         if may_be_saddle and (lower := model.lower_neighbour()):
             raise Saddle(*lower)

@@ -18,10 +18,8 @@ from minimaxipm._model.norms import skew
 from minimaxipm._model.optimality import LOOSEST_VIOLATION, ROUNDING, allowed_gap_at
 from minimaxipm._model.problem import Point, Problem
 
-# A logarithm alone would push a variable with one bound off to infinity wherever f is flat.
-_DRAG = 1e-5
-_MOST_GIVE, _HARMLESS_GIVE, _GIVE_SHARE = 1e-9, 1e-11, 1e-4
-_LARGE_DUAL, _HUGE_DUAL = 1e3, 1e8
+_MOST_GIVE, _GIVE_SHARE = 1e-9, 1e-4
+_HUGE_DUAL = 1e8
 _MOST_RESET = 100.0
 
 _REMEMBERED_ERRORS = 4
@@ -30,9 +28,6 @@ _LEAST_SIGMA = 1e-6
 _CURVATURE_FLOOR = 0.1
 _SOLVED = 10.0  # a barrier problem is solved when its residuals are within this many times μ
 _SMALL_DECREMENT = 0.1
-_JAMMED = 0.1
-_LONG_HOLD = 20
-_ROUGH_GAP = 0.3
 
 _MOST_RECENTRINGS = 2
 # Among few gaps, no stray one is likely to hold the step back.
@@ -41,29 +36,13 @@ _LONG_ENOUGH = 0.9
 _WELL_CENTRED = 10.0  # products within this factor of μ
 
 
-class BarrierFunction(NamedTuple):
-    """φ = f + μ·Σ(drag·g - log g) over the gaps g (Wächter and Biegler 2006, section 3.7)."""
+def barrier_term(w: PrimalDual) -> float:
+    """What μ multiplies in φ = f - μ·Σ log g, over the gaps g."""
+    return -float(np.log(w.gaps).sum())
 
-    mu: float
-    drags: Vector
 
-    @classmethod
-    def of(cls, newton: NewtonSystem, mu: float) -> BarrierFunction:
-        lower, upper = newton.problem.bounds
-        is_one_sided = np.isinf(upper - lower)[newton.bounded]
-        return cls(mu, np.append(np.zeros(newton.problem.inequality_count), _DRAG * is_one_sided))
-
-    def term(self, w: PrimalDual) -> float:
-        """What μ multiplies."""
-        return float(self.drags @ w.gaps - np.log(w.gaps).sum())
-
-    def slope(self, w: PrimalDual, direction: Direction) -> float:
-        of_term = direction.gaps @ (self.drags - 1.0 / w.gaps)
-        return float(w.point.gradient @ direction.x + self.mu * of_term)
-
-    def targets(self, w: PrimalDual) -> Vector:
-        """The products g·z at which φ is stationary."""
-        return self.mu * (1.0 - self.drags * w.gaps)
+def barrier_slope(w: PrimalDual, direction: Direction, mu: float) -> float:
+    return float(w.point.gradient @ direction.x - mu * (direction.gaps / w.gaps).sum())
 
 
 def with_centred_levels(problem: Problem, point: Point, mu: float) -> Point:
@@ -93,7 +72,7 @@ def with_reset_gaps(problem: Problem, w: PrimalDual, mu: float) -> PrimalDual:
     return w._replace(point=point, gaps=gaps)
 
 
-def eased(newton: NewtonSystem, w: PrimalDual, least_mu: float) -> PrimalDual:
+def eased(newton: NewtonSystem, w: PrimalDual) -> PrimalDual:
     """Two sides with nothing between them need an interior, so each gives a little.
 
     The give moves the optimum, so it falls with μ until that move is within the gap allowed. It
@@ -107,9 +86,6 @@ def eased(newton: NewtonSystem, w: PrimalDual, least_mu: float) -> PrimalDual:
     amount = min(w.mean_complementarity / max(1 / _GIVE_SHARE, pressure), _MOST_GIVE)
     amount = min(amount, float(np.max(w.give, initial=0.0)) or amount)
     amount = max(amount, ROUNDING * min(1.0, pressure / _HUGE_DUAL) ** 4)
-    if pressure > _LARGE_DUAL:  # a sign that the give is needed
-        harmless = least_mu * len(w.gaps) / w.duals[functions:].sum()
-        amount = max(amount, min(harmless, _HARMLESS_GIVE))
     give, gaps = np.zeros(inequalities), w.gaps.copy()
     give[functions:] = amount
     of_bounds = gaps[inequalities:]
@@ -121,32 +97,30 @@ class Pace(Enum):
     BOLD = auto()  # near a solution: Mehrotra's rule alone, until a step falls short
     USUAL = auto()
     CAUTIOUS = auto()  # μ is always held, as in Fiacco and McCormick's method
-    ROUGH = auto()  # μ stays a share of the objective, so that it smooths the maxima throughout
 
 
 class BarrierRule:
     def __init__(self, newton: NewtonSystem, first: PrimalDual, tol: float, pace: Pace) -> None:
         self._newton, self._tol, self._pace = newton, tol, pace
-        self.barrier = BarrierFunction.of(newton, first.mean_complementarity)
+        self.mu = first.mean_complementarity
         self.is_free = pace is not Pace.CAUTIOUS
-        self._share, self.least_mu = 0.1, 0.0
-        self._held_steps = 0
-        self._most_mu = _MOST_GROWTH * self.barrier.mu
+        self._share, self._least_mu = 0.1, 0.0
+        self._most_mu = _MOST_GROWTH * self.mu
         self._errors: deque[float] = deque(maxlen=_REMEMBERED_ERRORS)
         self._decrement: float | None = None  # of φ along the last direction at the held μ
 
     def hold(self, w: PrimalDual) -> None:
         self.is_free, self._decrement = False, None
-        self._set(w, 0.8 * w.mean_complementarity)
+        self._set(0.8 * w.mean_complementarity)
 
     def aim(self, w: PrimalDual) -> Aim:
         """The factors must be those at `w`."""
         if not len(w.gaps):
-            return Aim.at(self._newton, w, self.barrier)
+            return Aim.at(self._newton, w, self.mu)
         allowed = allowed_gap_at(self._newton.problem, w.point, w.multipliers, self._tol)
         if skew(w.point, w.multipliers) > allowed >= w.gaps @ w.duals:
             # Only the cones of norms are off centre, and they stay so for as long as μ falls.
-            return Aim.at(self._newton, w, self.barrier._replace(mu=w.mean_complementarity))
+            return Aim.at(self._newton, w, w.mean_complementarity)
         self._set_floor(w, allowed)
         dual, primal, products = self._newton.dual_residual(w), w.primal_residual, w.gaps * w.duals
         # Large multipliers excuse large residuals (Wächter and Biegler, equation (5)).
@@ -154,20 +128,16 @@ class BarrierRule:
         infeasibility = max(largest(dual) / scale, largest(primal))
         error = sum(float(part @ part) / max(len(part), 1) for part in (dual, primal, products))
 
-        mu = self.barrier.mu
+        mu = self.mu
         if self.is_free:
             if len(self._errors) == _REMEMBERED_ERRORS and error > 0.9999 * max(self._errors):
                 self.hold(w)
         elif self._is_solved(w, max(infeasibility, largest(products - mu) / scale)):
             self.is_free = self._pace is not Pace.CAUTIOUS
             if not self.is_free:
-                self._set(w, min(0.2 * mu, mu * mu**0.5))
-        self._held_steps = 0 if self.is_free else self._held_steps + 1
+                self._set(min(0.2 * mu, mu * mu**0.5))
         if self.is_free:
             self._errors.append(error)
-        elif self._held_steps % _LONG_HOLD == 0 and self._pace is not Pace.CAUTIOUS:
-            # Steps crawl along a curved boundary when μ is far below the residuals.
-            self._set(w, float(np.clip(infeasibility / _SOLVED, mu, 100 * mu)))
         aim = self._free_aim(w) if self.is_free else self._held_aim(w)
         return recentred(self._newton, w, aim)
 
@@ -184,26 +154,19 @@ class BarrierRule:
             curvature = primal**2 * newton.solver.curvature_along(affine.x)
             floor = _CURVATURE_FLOOR * curvature / count
             mu = max(mu, min(floor, mean))
-        self._set(w, float(mu))
-        return corrected(newton, w, self.barrier, affine)
+        self._set(float(mu))
+        return corrected(newton, w, self.mu, affine)
 
     def _held_aim(self, w: PrimalDual) -> Aim:
-        """Steps jam at the boundary when the duality gap is less than feasibility will cost."""
-        aim, mu = Aim.at(self._newton, w, self.barrier), self.barrier.mu
-        if step_to_boundary(w.gaps, aim.direction.gaps) < _JAMMED:
-            changes = np.append(aim.direction.duals[: w.slack_count], aim.direction.equality_duals)
-            cost = abs(float((w.multipliers + changes) @ w.primal_residual)) / len(w.gaps)
-            if cost > 2 * mu:
-                self._set(w, min(cost, 10 * mu))
-                aim = Aim.at(self._newton, w, self.barrier)
-        self._decrement = abs(self.barrier.slope(w, aim.direction))
+        aim = Aim.at(self._newton, w, self.mu)
+        self._decrement = abs(barrier_slope(w, aim.direction, self.mu))
         return aim
 
     def _is_solved(self, w: PrimalDual, error: float) -> bool:
         """Small residuals, or else too little left to gain: φ may fall for ever down a valley."""
         if self._decrement is None:
             return False
-        mu = self.barrier.mu
+        mu = self.mu
         # Among many gaps, a share of the duality gap is near enough: closer centring is wasted.
         count = len(w.gaps)
         is_flat = self._decrement <= _SMALL_DECREMENT * mu * count ** (
@@ -213,38 +176,32 @@ class BarrierRule:
 
     def _set_floor(self, w: PrimalDual, allowed: float) -> None:
         """What the gap needs. If that is reached and the solve goes on, more was needed."""
-        if w.mean_complementarity <= 2 * self.least_mu:
+        if w.mean_complementarity <= 2 * self._least_mu:
             self._share = max(0.1 * self._share, 1e-6)
-        self.least_mu = self._share * min(self._tol, allowed / len(w.gaps))
-        if self._pace is Pace.ROUGH:
-            self.least_mu = _ROUGH_GAP * abs(w.point.objective) / len(w.gaps)
+        self._least_mu = self._share * min(self._tol, allowed / len(w.gaps))
 
-    def _set(self, w: PrimalDual, mu: float) -> None:
-        self.barrier = self.barrier._replace(mu=max(self.least_mu, min(mu, self._most_mu)))
+    def _set(self, mu: float) -> None:
+        self.mu = max(self._least_mu, min(mu, self._most_mu))
 
 
 class Aim(NamedTuple):
     """Newton's direction towards g·z = targets."""
 
-    barrier: BarrierFunction
+    mu: float
     targets: Vector
     direction: Direction
 
     @classmethod
     def at(
-        cls,
-        newton: NewtonSystem,
-        w: PrimalDual,
-        barrier: BarrierFunction,
-        targets: Vector | None = None,
+        cls, newton: NewtonSystem, w: PrimalDual, mu: float, targets: Vector | None = None
     ) -> Aim:
-        targets = barrier.targets(w) if targets is None else targets
-        return cls(barrier, targets, newton.direction(w, targets))
+        targets = np.full(len(w.gaps), mu) if targets is None else targets
+        return cls(mu, targets, newton.direction(w, targets))
 
     def descends(self, w: PrimalDual) -> bool:
         """On φ, or else on the violation, as every Newton direction does."""
         is_infeasible = largest(w.primal_residual) > LOOSEST_VIOLATION
-        return is_infeasible or self.barrier.slope(w, self.direction) < 0
+        return is_infeasible or barrier_slope(w, self.direction, self.mu) < 0
 
 
 def step_lengths(w: PrimalDual, direction: Direction) -> Vector:
@@ -253,30 +210,28 @@ def step_lengths(w: PrimalDual, direction: Direction) -> Vector:
     return np.minimum(reaches, 1.0)
 
 
-def corrected(
-    newton: NewtonSystem, w: PrimalDual, barrier: BarrierFunction, affine: Direction
-) -> Aim:
+def corrected(newton: NewtonSystem, w: PrimalDual, mu: float, affine: Direction) -> Aim:
     """Mehrotra's corrector (1992), trusted as far as the predictor went, and kept if it helps."""
     reach = step_lengths(w, affine).prod()
     targets = -(reach**0.5) * newton.second_order(w, affine)
-    targets[: len(w.gaps)] += barrier.targets(w)
-    aim = Aim.at(newton, w, barrier, targets)
+    targets[: len(w.gaps)] += mu
+    aim = Aim.at(newton, w, mu, targets)
     helps = step_lengths(w, aim.direction).prod() >= 0.9 * reach and aim.descends(w)
-    return aim if helps else Aim.at(newton, w, barrier)
+    return aim if helps else Aim.at(newton, w, mu)
 
 
 def recentred(newton: NewtonSystem, w: PrimalDual, aim: Aim) -> Aim:
     """Gondzio's correctors (1996): look further than the step can go, and mend the outliers."""
     if len(w.gaps) < _MANY_GAPS and not newton.problem.norms:
         return aim
-    band = aim.barrier.mu * np.array([1 / _WELL_CENTRED, _WELL_CENTRED])
+    band = aim.mu * np.array([1 / _WELL_CENTRED, _WELL_CENTRED])
     lengths = step_lengths(w, aim.direction)
     for _ in range(_MOST_RECENTRINGS):
         if lengths.min() >= _LONG_ENOUGH:
             break
         targets = newton.strays(w, aim.direction, np.minimum(1.5 * lengths + 0.3, 1.0), band)
         targets[: len(aim.targets)] += aim.targets
-        other = Aim.at(newton, w, aim.barrier, targets)
+        other = Aim.at(newton, w, aim.mu, targets)
         longer = step_lengths(w, other.direction)
         if not (longer.prod() > 1.02 * lengths.prod() and other.descends(w)):
             break

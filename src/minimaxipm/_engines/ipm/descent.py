@@ -28,7 +28,6 @@ _LONGEST_STEP, _LONGEST_SHIFTED_STEP = 1e4, 1.0
 
 _MOST_IDLE_STEPS = 10
 _MOST_WANDERING_STEPS = 30
-_LEAST_GAIN = 1e-3
 
 
 class Advance(NamedTuple):
@@ -62,20 +61,20 @@ class Descent:
         rule = BarrierRule(self.newton, w, self._options.tol, pace)
         search, watch = LineSearch(self.newton, w), StallWatch()
         while not watch.has_stalled:
-            w = eased(self.newton, w, rule.least_mu)
+            w = eased(self.newton, w)
             try:
                 aim = self._aim(w, rule)
                 step = search.step(w, aim)
             except SingularSystem:
                 return
-            mu, shift = aim.barrier.mu, self.newton.solver.shift
+            mu, shift = aim.mu, self.newton.solver.shift
             if step is None:
                 yield Advance(w, "rejected", mu, shift)
                 if not (rule.is_free and len(w.gaps)):
                     return
                 rule.hold(w)
                 continue
-            watch.observe(w, aim.direction, step)
+            watch.observe(aim.direction, step)
             w = step.w
             yield Advance(w, "free" if rule.is_free else "held", mu, shift, step.length)
 
@@ -86,14 +85,14 @@ class Descent:
         metric = shifted / (size * size)
         # In a flat direction, neither rounding in ∇L nor the barrier's push may carry x off.
         force = max(largest(w.point.gradient), largest(w.multipliers))
-        stiffness = _ROUNDING * force + rule.barrier.mu / _HORIZON**2
+        stiffness = _ROUNDING * force + rule.mu / _HORIZON**2
         matrix = matrix._replace(primal=matrix.primal + stiffness * metric)
         solver.factorize_for_descent(matrix, 0.0, metric)
         aim = rule.aim(w)
         longest = size * (_LONGEST_SHIFTED_STEP if solver.shift else _LONGEST_STEP)
         if (excess := largest(shifted * aim.direction.x) / longest) > 1:
             solver.factorize_for_descent(matrix, excess * (stiffness + solver.shift), metric)
-            return Aim.at(self.newton, w, aim.barrier)
+            return Aim.at(self.newton, w, aim.mu)
         return aim
 
     def _matrix(self, w: PrimalDual) -> KktMatrix:
@@ -138,11 +137,9 @@ class StallWatch:
             self._idle_steps >= _MOST_IDLE_STEPS or self._wandering_steps >= _MOST_WANDERING_STEPS
         )
 
-    def observe(self, w: PrimalDual, direction: Direction, step: AcceptedStep) -> None:
+    def observe(self, direction: Direction, step: AcceptedStep) -> None:
         size = largest(direction.x)
-        if _is_jammed(w, direction, step.length):
-            self._idle_steps += 1
-        elif not step.is_negligible:
+        if not step.is_negligible:
             self._idle_steps, self._least_size = 0, np.inf
         elif size < 0.9 * self._least_size:  # still converging, below what φ can show
             self._least_size = size
@@ -154,14 +151,3 @@ class StallWatch:
             self._least_violation, self._wandering_steps = violation, 0
         elif self._least_violation > LOOSEST_VIOLATION:
             self._wandering_steps += 1
-
-
-def _is_jammed(w: PrimalDual, direction: Direction, length: float) -> bool:
-    """Whether even the linear model of the rows gains next to nothing from the step."""
-    residual = w.primal_residual
-    if largest(residual) <= LOOSEST_VIOLATION:
-        return False
-    change = w.point.jacobian.times(direction.x)
-    change[: w.slack_count] += direction.linear_gaps[: w.slack_count]
-    left = np.linalg.norm(residual + length * change) / np.linalg.norm(residual)
-    return bool(left > 1 - _LEAST_GAIN)

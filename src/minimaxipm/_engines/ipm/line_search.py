@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Vector, largest
-from minimaxipm._engines.ipm.barrier import Aim, BarrierFunction, with_reset_gaps
+from minimaxipm._engines.ipm.barrier import Aim, barrier_slope, barrier_term, with_reset_gaps
 from minimaxipm._engines.primal_dual import Direction, NewtonSystem, PrimalDual, step_to_boundary
 from minimaxipm._model.optimality import ROUNDING, objective_terms
 from minimaxipm._model.problem import Point, Problem
@@ -19,18 +19,14 @@ _BEYOND_A_PARABOLA = 0.55  # on which a Newton step gains half of its slope
 _LONGEST, _LEAST_STRETCH_GAIN = 64, 0.01
 # A change in φ or θ this small may be nothing but rounding in the model's own sums.
 _DOUBTFUL_CHANGE = 1e-8
-_NEGLIGIBLE_LENGTH = 1e-7
 _SHORT_STEP = 1e-3
 _BISECTIONS = 8
-_JAMMED_DUALS = 0.01
 
 _ARMIJO = 1e-6
 _VIOLATION_MARGIN = 1e-5
 _BARRIER_MARGIN = 1e-8
 _SLOPE_POWER, _VIOLATION_POWER = 2.3, 1.1
 _MOST_ENTRIES = 50
-# After this many steps in a row that old entries have cut short, they are forgotten.
-_MOST_BLOCKED = 5
 
 
 class AcceptedStep(NamedTuple):
@@ -54,11 +50,11 @@ class LineSearch:
 
     def step(self, w: PrimalDual, aim: Aim) -> AcceptedStep | None:
         self._w, self._aim = w, aim
-        self._slope = aim.barrier.slope(w, aim.direction)
-        self._filter.begin(w, aim.barrier, self._slope)
-        self._doubt = _DOUBTFUL_CHANGE * max(1.0, abs(self._filter.here.phi(aim.barrier.mu)))
+        self._slope = barrier_slope(w, aim.direction, aim.mu)
+        self._filter.begin(w, aim.mu, self._slope)
+        self._doubt = _DOUBTFUL_CHANGE * max(1.0, abs(self._filter.here.phi(aim.mu)))
         least, most = _FRACTIONS_TO_BOUNDARY
-        self._fraction = min(max(least, 1 - min(aim.barrier.mu, w.mean_complementarity)), most)
+        self._fraction = min(max(least, 1 - min(aim.mu, w.mean_complementarity)), most)
         self._fraction = min(self._fraction, self._newton.most_fraction(w, aim.direction))
         length = self._reach(w.gaps, aim.direction.gaps)
 
@@ -71,22 +67,20 @@ class LineSearch:
             if length < self._filter.shortest_length:
                 break
             if (trial := self._trial(aim.direction, length)) and (step := self._accepted(trial)):
-                return step._replace(
-                    is_negligible=step.is_negligible or length < _NEGLIGIBLE_LENGTH
-                )
+                return step
         return None
 
     def _reach(self, values: Vector, changes: Vector) -> float:
         return min(1.0, self._fraction * step_to_boundary(values, changes))
 
     def _trial(self, direction: Direction, length: float) -> _Trial | None:
-        problem, w, barrier = self._newton.problem, self._w, self._aim.barrier
+        problem, w = self._newton.problem, self._w
         point = problem.at(problem.bounds.clip(w.point.x + length * direction.x))
         if not point.is_defined:
             return None
         moved = w._replace(point=point, gaps=self._newton.gaps_after(w, direction, length, point))
-        moved = with_reset_gaps(problem, moved, barrier.mu)
-        return _Trial(moved, direction, length, Measures.at(moved, barrier), point)
+        moved = with_reset_gaps(problem, moved, self._aim.mu)
+        return _Trial(moved, direction, length, Measures.at(moved), point)
 
     def _stretched(self, full: _Trial) -> _Trial:
         """On an exponential, Newton's step goes one unit however far the minimum is.
@@ -106,7 +100,7 @@ class LineSearch:
             if not (longer and rise(longer.measures) < rise(best.measures)):
                 break
             gain = best.measures.objective - longer.measures.objective
-            if gain <= _LEAST_STRETCH_GAIN * self._aim.barrier.mu:  # only the barrier still falls
+            if gain <= _LEAST_STRETCH_GAIN * self._aim.mu:  # only the barrier still falls
                 break
             best = longer
         return best._replace(length=1.0)  # the duals' step is not stretched
@@ -163,19 +157,14 @@ class LineSearch:
         parts = (
             self._newton.dual_residual(w),
             w.primal_residual,
-            w.gaps * w.duals - self._aim.barrier.mu,
+            w.gaps * w.duals - self._aim.mu,
         )
         return max(map(largest, parts))
 
     def _with_new_duals(self, trial: _Trial) -> PrimalDual:
         w, direction = trial.w, trial.direction
-        central = self._aim.barrier.mu / w.gaps
         length = self._reach(w.duals, direction.duals)
-        if length >= _JAMMED_DUALS * trial.length:
-            duals = w.duals + length * direction.duals
-        else:  # a few duals would hold back all the others, so they are stopped one by one
-            length = trial.length
-            duals = np.maximum(w.duals + length * direction.duals, np.minimum(w.duals, central))
+        duals = w.duals + length * direction.duals
         w = self._newton.turned(self._w, direction, length, w._replace(duals=duals))
         duals = w.duals
         levels = self._newton.problem.levels
@@ -231,8 +220,8 @@ class Measures(NamedTuple):
     term: float
 
     @classmethod
-    def at(cls, w: PrimalDual, barrier: BarrierFunction) -> Measures:
-        return cls(float(np.abs(w.primal_residual).sum()), w.point.objective, barrier.term(w))
+    def at(cls, w: PrimalDual) -> Measures:
+        return cls(float(np.abs(w.primal_residual).sum()), w.point.objective, barrier_term(w))
 
     def phi(self, mu: float) -> float:
         return self.objective + mu * self.term
@@ -251,15 +240,13 @@ class Filter:
         size = max(1.0, float(np.abs(first.primal_residual).sum()))
         self._most_violation, self._small_violation = 1e4 * size, 1e-4 * size
         self._entries: list[Measures] = []
-        self._blocked_steps = 0
 
-    def begin(self, w: PrimalDual, barrier: BarrierFunction, slope: float) -> None:
+    def begin(self, w: PrimalDual, mu: float, slope: float) -> None:
         """The search sets out from `w`, along a direction in which φ has this slope."""
-        self.here, self._mu, self._slope = Measures.at(w, barrier), barrier.mu, np.float64(slope)
+        self.here, self._mu, self._slope = Measures.at(w), mu, np.float64(slope)
         terms = objective_terms(self._problem, w.point, w.multipliers)
         self.noise: float = ROUNDING * (abs(self.here.phi(self._mu)) + terms)
-        self._is_blocked = False
-        kept = self._entries[-_MOST_ENTRIES:] if self._blocked_steps < _MOST_BLOCKED else []
+        kept = self._entries[-_MOST_ENTRIES:]
         self._entries = [entry for entry in kept if not self._dominates(entry, self.here)]
 
     def rise(self, there: Measures) -> float:
@@ -282,13 +269,10 @@ class Filter:
             )
         if not (improves and there.violation <= self._most_violation):
             return False
-        is_dominated = any(self._dominates(entry, there) for entry in self._entries)
-        self._is_blocked |= is_dominated
-        return not is_dominated
+        return not any(self._dominates(entry, there) for entry in self._entries)
 
     def end(self, length: float) -> None:
         """A step of this length was accepted: (22)."""
-        self._blocked_steps = self._blocked_steps + 1 if self._is_blocked else 0
         violation, objective, term = self.here
         if violation > 0 and not self._is_descent_step(length):
             objective -= _BARRIER_MARGIN * violation

@@ -23,7 +23,6 @@ from minimaxipm._options import Options
 _REDUCTION = 0.1
 _FIRST_MU = 0.3  # as a share of the mean violation
 _PATIENCE = 30
-_ROUGH_PROGRESS = 1e-3, 8  # the least gain, and the steps that may go without it
 _MOST_ESCAPES = 5
 _STATIONARY = 1e-5
 _SIMULATED: dict[str, float | str] = {"mu": 0.0, "shift": 0.0, "step": 0.0, "phase": "simulate"}
@@ -32,7 +31,9 @@ Phase = Generator[Iterate, None, tuple[Point, bool]]
 
 
 class Restoration:
-    def __init__(self, problem: Problem, start: Point, options: Options, *, simulates: bool) -> None:
+    def __init__(
+        self, problem: Problem, start: Point, options: Options, *, simulates: bool
+    ) -> None:
         self._problem, self._options = problem, options
         self._unsimulated = start if simulates else None
         self._unused_start: Point | None = start
@@ -41,22 +42,18 @@ class Restoration:
     def restore(self, point: Point) -> Generator[Iterate, None, Point]:
         """A point much less infeasible than this one, and than those of all earlier restorations.
 
-        The sum of the violations has minima at kinks that their maximum does not have, and the
-        steps so far may have led astray. So both norms are tried, and then the start once more,
-        before the model is called infeasible.
+        The steps so far may have led astray, so the start is tried once more before the model is
+        called infeasible.
         """
         entry = min(self._total(point), self._least)
         goal = _REDUCTION * entry
         if simulation := self._simulation(goal):
             point = simulation
             yield Iterate(point, np.zeros(self._problem.m), _SIMULATED, is_detour=True)
-        point, is_minimum = yield from self._lessen(point, goal, summed=True)
-        if self._total(point) > 0.9 * entry:
-            point, _ = yield from self._lessen(point, goal, summed=False)
-            point, is_minimum = yield from self._lessen(point, goal, summed=True)
+        point, is_minimum = yield from self._lessen(point, goal)
         if self._total(point) > 0.9 * entry and self._unused_start:
             start, self._unused_start = self._unused_start, None
-            point, is_minimum = yield from self._lessen(start, goal, summed=True)
+            point, is_minimum = yield from self._lessen(start, goal)
         if self._total(point) <= 0.9 * entry:
             self._least = max(self._total(point), LOOSEST_VIOLATION)
             return point
@@ -73,24 +70,19 @@ class Restoration:
         is_better = self._total(point) <= min(goal, _REDUCTION * self._total(start))
         return point if is_better and point.is_usable else None
 
-    def _lessen(self, point: Point, goal: float, *, summed: bool) -> Phase:
-        """Until the total is down to `goal`, or can fall no further. Says if it is at a minimum.
-
-        The first descent is a rough one. Sharp kinks would gather the violation in a few rows, and
-        then hold all the others so tight that only tiny steps could move it.
-        """
+    def _lessen(self, point: Point, goal: float) -> Phase:
+        """Until the total is down to `goal`, or can fall no further. Says if it is at a minimum."""
         if self._total(point) <= goal:
             return point, False
         problem, no_multipliers = self._problem, np.zeros(self._problem.m)
-        relaxed = violation_problem(problem, summed=summed)
+        relaxed = violation_problem(problem)
         descent = Descent(relaxed, self._options)
         x, error = np.append(point.x, np.zeros(relaxed.levels.count)), np.inf
-        for pace in (Pace.ROUGH, *[Pace.USUAL] * _MOST_ESCAPES):
+        for _ in range(_MOST_ESCAPES):
             first = relaxed.with_levels(relaxed.at(inside(relaxed.bounds, x, 1e-8, 1.0)), 0.0)
             w = cold_start(descent.newton, first, _FIRST_MU * first.objective / relaxed.m)
-            gain, patience = _ROUGH_PROGRESS if pace is Pace.ROUGH else (_STATIONARY, _PATIENCE)
             least, idle_steps = np.inf, 0
-            for advance in descent.steps(w, pace):
+            for advance in descent.steps(w, Pace.USUAL):
                 w = advance.w
                 point = problem.at(w.point.x[: problem.n])
                 details = advance._replace(phase="restore").details
@@ -99,16 +91,13 @@ class Restoration:
                     return point, False
                 tight = relaxed.with_levels(w.point, 0.0)
                 error = residuals(tight, w.multipliers).worst
-                idle_steps = 0 if tight.objective < (1 - gain) * least else idle_steps + 1
+                idle_steps = 0 if tight.objective < (1 - _STATIONARY) * least else idle_steps + 1
                 least = min(least, tight.objective)
                 if (
                     error <= (self._options.tol if idle_steps < 3 else _STATIONARY)
-                    or idle_steps > patience
+                    or idle_steps > _PATIENCE
                 ):
                     break
-            if pace is Pace.ROUGH:
-                x = w.point.x
-                continue
             if error > _STATIONARY:
                 return point, False
             model = descent.surveyor.at(tight, w.multipliers, 1e-8 * tight.objective)
@@ -122,8 +111,8 @@ class Restoration:
         return float(np.abs(excess[self._problem.levels.function_count :]).sum())
 
 
-def violation_problem(problem: Problem, *, summed: bool) -> Problem:
-    """Minimise the sum, or else the largest, of all |hᵢ(x)| and max(gᵢ(x), 0).
+def violation_problem(problem: Problem) -> Problem:
+    """Minimise the sum of all |hᵢ(x)| and max(gᵢ(x), 0).
 
     Its variables are those of `problem`, then its own levels.
     """
@@ -144,7 +133,7 @@ def violation_problem(problem: Problem, *, summed: bool) -> Problem:
         np.ones(n),
         np.zeros(n),
     )
-    of_function = np.repeat(owners if summed else 0 * owners, 2)
+    of_function = np.repeat(owners, 2)
     level_count = int(of_function.max(initial=0)) + 1
     levels = Levels(n + np.arange(level_count), of_function, np.ones(level_count))
     free = np.full(level_count, np.inf)

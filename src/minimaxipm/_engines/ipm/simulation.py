@@ -49,4 +49,5 @@ def _can_define(problem: Problem, start: Point) -> Mask:
     is_constant = slopes == problem.at(problem.bounds.clip(start.x + move)).jacobian.values
     sizes, largest = np.abs(slopes) * is_constant, np.zeros(problem.m)
     np.maximum.at(largest, rows, sizes)
-    return sizes > largest[rows] / 2
+    is_large: Mask = sizes > largest[rows] / 2
+    return is_large

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minimaxipm._base.arrays import Vector, largest
+from minimaxipm._base.arrays import Vector
 from minimaxipm._base.sparse import Sparse
 from minimaxipm._engines.ipm.barrier import with_centred_levels
 from minimaxipm._engines.primal_dual import NewtonSystem, PrimalDual
@@ -13,7 +13,6 @@ from minimaxipm._model.problem import Point, Problem
 _LEAST_SLACK = 0.1
 _LEAST_LIFT = 0.3
 _MOST_PRODUCT = 1e2  # or one far bound would set μ
-_LARGEST_ESTIMATE = 1e3
 # Where the rows force a variable onto its bound, the barrier problem has no solution. So a gap is
 # this much more than the distance. The functions are still evaluated within the bounds only.
 _GIVE = 1e-9
@@ -68,7 +67,7 @@ def _mu_for_spread(problem: Problem, point: Point) -> float:
 
 
 def _least_squares_duals(newton: NewtonSystem, w: PrimalDual) -> Vector:
-    """The equalities' that make ∇L least, unless they are huge (Wächter and Biegler, (36))."""
+    """The equalities' that make ∇L least (Wächter and Biegler, (36))."""
     problem, zeros = newton.problem, w.equality_duals
     if not len(zeros):
         return zeros
@@ -77,5 +76,4 @@ def _least_squares_duals(newton: NewtonSystem, w: PrimalDual) -> Vector:
     if newton.solver.factorize(KktMatrix(flat, w.point.jacobian, np.ones(problem.n), dual)).zero:
         return zeros
     _, changes = newton.solver.solve(-newton.dual_residual(w), np.zeros(problem.m), refine=False)
-    estimate = changes[problem.inequality_count :]
-    return estimate if largest(estimate) <= _LARGEST_ESTIMATE else zeros
+    return changes[problem.inequality_count :]
