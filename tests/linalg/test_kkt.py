@@ -49,6 +49,20 @@ def test_any_elimination_keeps_the_inertia_and_the_solution(name, rows, columns,
     assert_allclose(matrix.times(solution), whole @ solution)
 
 
+@pytest.mark.parametrize("count", [20, 19])
+def test_rows_in_pairs_of_one_pattern_are_eliminated_like_any_others(count):
+    rng = np.random.default_rng(0)
+    patterns = (rng.random((10, 8)) < 0.4).repeat(2, axis=0)[:count]
+    matrix, whole = kkt(np.eye(8), patterns * rng.normal(size=(count, 8)), rng.uniform(1, 2, count))
+    condensing = Condensing(np.ones(count, dtype=bool), np.zeros(8, dtype=bool))
+    system = CondensedKkt(matrix.hessian.pattern, matrix.jacobian.pattern, condensing, "feral")
+    solution = rng.normal(size=len(whole))
+
+    system.factorize(matrix)
+
+    assert_allclose(system.solve(whole @ solution), solution)
+
+
 @pytest.mark.parametrize("name", FACTORIZATIONS)
 @pytest.mark.parametrize("seed", range(3))
 def test_the_shift_is_just_enough_for_a_minimum_and_the_solution_is_accurate(name, seed):

@@ -6,6 +6,7 @@ products.
 
 from __future__ import annotations
 
+import sys
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -16,8 +17,8 @@ from minimaxipm._base.arrays import Indices, Matrix, Vector, offsets, ranges, su
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-# From this many entries on, SciPy's faster products repay its import.
-_MANY_ENTRIES = 80_000
+# From this many entries on, SciPy's faster products repay its import, and its objects alone.
+_MANY_ENTRIES, _SOME_ENTRIES = 80_000, 10_000
 
 
 class Pattern:
@@ -151,7 +152,7 @@ class Sparse:
         pattern = self.pattern
         if pattern.shape[0] * pattern.shape[1] <= 2 * pattern.size + 1000:
             return self.dense()
-        if pattern.size < _MANY_ENTRIES:
+        if pattern.size < (_SOME_ENTRIES if "scipy.sparse" in sys.modules else _MANY_ENTRIES):
             return None
         from scipy.sparse import csr_array
 

@@ -1,10 +1,11 @@
 """Which rows of a Jacobian to eliminate from a Newton system, and the matrix AᵀΣA they leave."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Mask, Matrix, Vector, offsets, ranges
+from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector, offsets
 from minimaxipm._base.sparse import Pattern, Sparse
 
 # A system this small costs next to nothing as it stands, and is more accurate so.
@@ -59,23 +60,21 @@ class Gram:
 
         self._entries = np.flatnonzero(eliminated & ~in_block)
         self._entry_rows, sparse = jacobian.rows[self._entries], jacobian.columns[self._entries]
-        # Each entry of S with itself and with the later ones of its row.
-        places, row_ends = np.arange(len(sparse)), offsets(np.bincount(self._entry_rows))[1:]
-        later = row_ends[self._entry_rows] - places
-        self._left, self._right = np.repeat(places, later), ranges(places, later)
+        self._pairs = list(_pairs_by_width(self._entry_rows, sparse))
 
         self.rows, self.columns = (
-            np.concatenate([dense[side], outer(sparse, dense).ravel(), sparse[partner]])
-            for side, outer, partner in zip(
-                self._triangle,
-                (np.minimum.outer, np.maximum.outer),
-                (self._left, self._right),
-                strict=True,
+            np.concatenate(
+                [
+                    dense[self._triangle[side]],
+                    outer(sparse, dense).ravel(),
+                    *(each.ends[side] for each in self._pairs),
+                ]
             )
+            for side, outer in enumerate((np.minimum.outer, np.maximum.outer))
         )
 
     def values(self, jacobian: Sparse, weights: Vector) -> list[Vector]:
-        """In three parts. `weights` is the diagonal of Σ, with 0 for the rows that are kept."""
+        """In parts. `weights` is the diagonal of Σ, with 0 for the rows that are kept."""
         roots = np.sqrt(weights)
         block = self._block(jacobian) * roots[:, None]
         entries = jacobian.values.take(self._entries) * roots.take(self._entry_rows)
@@ -83,9 +82,8 @@ class Gram:
             block.take(self._entry_rows, axis=0) if block.size else np.zeros((len(entries), 0))
         )
         crossed *= entries[:, None]
-        pairs = entries.take(self._left)
-        pairs *= entries.take(self._right)
-        return [(block.T @ block)[self._triangle], crossed.ravel(), pairs]
+        pairs = (each.products(entries) for each in self._pairs)
+        return [(block.T @ block)[self._triangle], crossed.ravel(), *pairs]
 
     def _block(self, jacobian: Sparse) -> Matrix:
         if self._block_entries is None:
@@ -93,3 +91,29 @@ class Gram:
         block = np.zeros(self._block_shape)
         block.reshape(-1)[self._block_places] = jacobian.values.take(self._block_entries)
         return block
+
+
+class _Pairs:
+    """In rows of one width, each entry with itself and with the later ones."""
+
+    def __init__(self, entries: Indices, columns: Indices) -> None:
+        """`entries` has a column for each row."""
+        self._first, self._second = np.triu_indices(len(entries))
+        columns = columns.take(entries)
+        # The rows of +f and -f lie side by side, and their products have the same places.
+        has_twins = np.array_equal(columns[:, ::2], columns[:, 1::2])
+        step = 2 if has_twins else 1
+        self._entries = np.array([entries[:, start::step] for start in range(step)])
+        self.ends = columns[self._first, ::step].ravel(), columns[self._second, ::step].ravel()
+
+    def products(self, values: Vector) -> Vector:
+        rows = values.take(self._entries)
+        products: Matrix = np.einsum("tir,tjr->ijr", rows, rows)
+        return products[self._first, self._second].ravel()
+
+
+def _pairs_by_width(rows: Indices, columns: Indices) -> Iterator[_Pairs]:
+    widths = np.bincount(rows)
+    starts = offsets(widths)[:-1]
+    for width in np.flatnonzero(np.bincount(widths)[1:]) + 1:
+        yield _Pairs(starts[widths == width] + np.arange(width)[:, None], columns)

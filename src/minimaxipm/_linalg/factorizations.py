@@ -4,7 +4,7 @@ Each takes the upper triangle by rows, which is the lower triangle by columns.
 """
 
 import threading
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import feral
 import numpy as np
@@ -14,11 +14,16 @@ from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern
 from minimaxipm._linalg.bordered import Border
 
+if TYPE_CHECKING:
+    from minimaxipm._linalg.null_space import NullSpace
+
 # Below this order SciPy's import costs more than qdldl or LAPACK can save.
 _SMALL_ORDER = 500
 # Operations for each entry up to which qdldl's plain loops beat feral's supernodes.
 _LOW_WORK = 350
 _FEW_NEIGHBOURS = 7
+# So many states repay the import of SuperLU, unless each factorisation needs too many solves.
+_MANY_STATES, _FEW_FREE = 2000, 64
 _LARGEST_DENSE = 4000
 _DENSE_DEGREE = 1000
 
@@ -171,12 +176,51 @@ class Bordered:
         return self._border.completed(inner, self._rest.solve(left))
 
 
-def factorization_for(pattern: Pattern, name: str) -> Factorization:
-    """The one named, or for "auto" the one that the predicted fill favours."""
-    if name == "auto" and pattern.shape[0] >= _SMALL_ORDER and (border := Border.of(pattern)):
-        return Bordered(border)
+class Reduced:
+    """The states by sparse LU, and then a small dense matrix. Without states, feral does it all."""
+
+    name, pivots = "null space", False
+
+    def __init__(self, pattern: Pattern, equalities: int) -> None:
+        self._pattern, self._equalities = pattern, equalities
+        self._space: NullSpace | None = None
+        order = pattern.shape[0] - 2 * equalities
+        self._triangle = np.triu_indices(order)
+        self._rest = Feral(Pattern((order, order), *self._triangle))
+
+    @np.errstate(all="ignore")
+    def factorize(self, values: Vector) -> Inertia:
+        from minimaxipm._linalg.null_space import NullSpace
+
+        if self.pivots:
+            return self._rest.factorize(values)
+        self._space = self._space or NullSpace.of(self._pattern, self._equalities, values)
+        if self._space is None or (rest := self._space.eliminate(values)) is None:
+            self._space, self._rest, self.pivots = None, Feral(self._pattern), True
+            return self.factorize(values)
+        positive, negative, zero = self._rest.factorize(rest[self._triangle])
+        return Inertia(positive + self._equalities, negative + self._equalities, zero)
+
+    def solve(self, right_side: Vector) -> Vector:
+        if self._space is None:
+            return self._rest.solve(right_side)
+        x, left = self._space.reduced(right_side)
+        return self._space.completed(x, self._rest.solve(left), right_side)
+
+
+def factorization_for(pattern: Pattern, name: str, equalities: int = 0) -> Factorization:
+    """The one named, or for "auto" the one that the predicted fill favours.
+
+    The last rows of the matrix are so many equalities.
+    """
+    if name == "auto":
+        if pattern.shape[0] >= _SMALL_ORDER and (border := Border.of(pattern)):
+            return Bordered(border)
+        name, freedom = _fastest(pattern), pattern.shape[0] - 2 * equalities
+        if name == Feral.name and equalities >= _MANY_STATES and 0 < freedom <= _FEW_FREE:
+            return Reduced(pattern, equalities)
     kinds: dict[str, type[Feral | Qdldl | Lapack]] = {k.name: k for k in (Feral, Qdldl, Lapack)}
-    return kinds[_fastest(pattern) if name == "auto" else name](pattern)
+    return kinds[name](pattern)
 
 
 def _fastest(pattern: Pattern) -> str:

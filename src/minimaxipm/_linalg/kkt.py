@@ -39,7 +39,12 @@ class CondensedKkt:
     """
 
     def __init__(
-        self, hessian: Pattern, jacobian: Pattern, condensing: Condensing, factorization: str
+        self,
+        hessian: Pattern,
+        jacobian: Pattern,
+        condensing: Condensing,
+        factorization: str,
+        equalities: int = 0,
     ) -> None:
         self._n = n = jacobian.shape[1]
         self._eliminated = condensing.rows
@@ -59,7 +64,7 @@ class CondensedKkt:
             (self.order, self.order), np.concatenate(rows), np.concatenate(columns)
         )
         self._size = pattern.size
-        self.factorization = factorization_for(pattern, factorization)
+        self.factorization = factorization_for(pattern, factorization, equalities)
 
     def factorize(self, matrix: KktMatrix) -> Inertia:
         """The inertia of the whole matrix: each eliminated row had a negative pivot."""

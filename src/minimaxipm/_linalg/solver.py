@@ -210,7 +210,8 @@ class KktSolver:
     def _use(self, condensing: Condensing, factorization: str) -> None:
         self._condensing = condensing
         if self._rebased is None:
-            self._kkt = CondensedKkt(*self._patterns, condensing, factorization)
+            equalities = len(condensing.rows) - self._inequality_count
+            self._kkt = CondensedKkt(*self._patterns, condensing, factorization, equalities)
         else:
             eliminable = self._inequality_count if condensing.rows.any() else 0
             self._kkt = RebasedKkt(*self._patterns, self._rebased, eliminable, factorization)

@@ -1,0 +1,107 @@
+"""The null-space method, for equalities that fix all but a few unknowns, as a discretised PDE does.
+
+    [ H   Aᵀ ]     A = [ B  N ], where the square B belongs to the states
+    [ A   0  ]     Z = [ -B⁻¹N ; I ] spans the moves that keep to the equalities
+
+An LU factorisation of B is much cheaper than one of the whole matrix. What is left is the small
+dense ZᵀHZ, which also tells the inertia (Nocedal and Wright 2006, section 16.2).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
+
+from minimaxipm._base.arrays import Indices, Matrix, Vector, largest
+from minimaxipm._base.sparse import Pattern, Sparse
+
+# Beyond this, squaring Z loses the curvature of the other moves, as under unstable dynamics.
+_MOST_GROWTH = 1e5
+
+
+class NullSpace:
+    """Of an upper triangle whose last rows are the equalities. Their diagonal is taken for 0."""
+
+    def __init__(self, pattern: Pattern, states: Indices) -> None:
+        """Each equality has one of the `states`."""
+        m, rows, columns = len(states), pattern.rows, pattern.columns
+        self._n = n = pattern.shape[0] - m
+        # With the states numbered first, in the order of their rows, B has their pivots in place.
+        self._order = np.append(states, np.setdiff1d(np.arange(n), states, assume_unique=True))
+        self._places = np.argsort(self._order)
+        places = np.append(self._places, np.arange(m))
+        first, second, is_tie = places[rows], places[columns], (rows < n) & (columns >= n)
+
+        upper, above = np.flatnonzero(columns < n), np.flatnonzero((rows < columns) & (columns < n))
+        sides = np.append(first[upper], second[above]), np.append(second[upper], first[above])
+        self._hessian = _Block((n, n), *sides, np.append(upper, above))
+        b, free = np.flatnonzero(is_tie & (first < m)), np.flatnonzero(is_tie & (first >= m))
+        self._b_transposed = _Block((m, m), first[b], second[b], b)
+        self._n_transposed = _Block((n - m, m), first[free] - m, second[free], free)
+        self._ties, self._slopes = np.flatnonzero(is_tie), np.zeros(0)
+        self._moves = np.eye(n, n - m, -m)
+
+    @classmethod
+    def of(cls, pattern: Pattern, equalities: int, values: Vector) -> NullSpace | None:
+        """A row's state is the unknown with its largest entry. None if rows would share one."""
+        n = pattern.shape[0] - equalities
+        ties = np.flatnonzero((pattern.rows < n) & (pattern.columns >= n))
+        ties = ties[np.abs(values[ties]).argsort(kind="stable")[::-1]]
+        states = pattern.rows[ties[np.unique(pattern.columns[ties], return_index=True)[1]]]
+        return cls(pattern, states) if np.count_nonzero(np.bincount(states)) == equalities else None
+
+    def eliminate(self, values: Vector) -> Matrix | None:
+        """ZᵀHZ, or None if the states are not stably determined."""
+        if not np.array_equal(slopes := values.take(self._ties), self._slopes):
+            try:
+                # Single columns suit the small supernodes of a grid better than wide panels.
+                self._factors = splu(
+                    self._b_transposed.compressed(values).T,
+                    permc_spec="MMD_AT_PLUS_A",
+                    diag_pivot_thresh=0.1,
+                    relax=1,
+                    panel_size=1,
+                )
+            except RuntimeError:  # SuperLU's word for a singular matrix
+                return None
+            responses = self._factors.solve(self._n_transposed.of(-values).dense().T)
+            if not largest(responses) <= _MOST_GROWTH:
+                return None
+            self._moves[: len(responses)], self._slopes = responses, slopes
+        self._curvature = self._hessian.compressed(values)
+        return np.asarray(self._moves.T @ (self._curvature @ self._moves))
+
+    def reduced(self, right_side: Vector) -> tuple[Vector, Vector]:
+        """The move of the states alone that meets the equalities, and the right side left."""
+        x, states = np.zeros(self._n), self._factors.solve(right_side[self._n :])
+        x[: len(states)] = states
+        return x, self._unbalanced(x, right_side) @ self._moves
+
+    def completed(self, x: Vector, free: Vector, right_side: Vector) -> Vector:
+        """The whole solution, from the first part of `reduced` and the move along Z."""
+        x = x + self._moves @ free
+        forces = self._unbalanced(x, right_side)[: -len(free)]
+        multipliers = self._factors.solve(forces, "T")  # type: ignore[call-overload]
+        return np.concatenate([x.take(self._places), multipliers])
+
+    def _unbalanced(self, x: Vector, right_side: Vector) -> Vector:
+        return np.asarray(right_side.take(self._order) - self._curvature @ x)
+
+
+class _Block:
+    """A sparse matrix of some entries of the triangle."""
+
+    def __init__(
+        self, shape: tuple[int, int], rows: Indices, columns: Indices, entries: Indices
+    ) -> None:
+        self._pattern, places = Pattern.merged(shape, rows, columns)
+        self._entries = np.empty_like(entries)
+        self._entries[places] = entries
+
+    def of(self, values: Vector) -> Sparse:
+        return Sparse(self._pattern, values.take(self._entries))
+
+    def compressed(self, values: Vector) -> csr_array[np.float64]:
+        pattern = self._pattern
+        return csr_array((values.take(self._entries), *pattern.compressed), shape=pattern.shape)
