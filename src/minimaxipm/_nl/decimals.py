@@ -59,13 +59,13 @@ def _reals(text: NDArray[np.uint8], windows: Words, starts: Indices, ends: Indic
     mantissas = whole * _TENS.take(fraction_lengths, mode="clip") + fraction
 
     exponents = -fraction_lengths
-    scaled = (marks < ends).nonzero()[0]
-    if len(scaled):
-        exponent_signs, exponent_starts = _signs(text, marks[scaled] + 1)
-        lengths = ends[scaled] - exponent_starts
-        sizes, sizes_valid = _digits(windows, ends[scaled], lengths)
-        exponents[scaled] += exponent_signs * sizes.view(np.int64)
-        valid[scaled] &= sizes_valid & (lengths > 0)
+    marked = (marks < ends).nonzero()[0]
+    if len(marked):
+        exponent_signs, exponent_starts = _signs(text, marks[marked] + 1)
+        lengths = ends[marked] - exponent_starts
+        sizes, sizes_valid = _digits(windows, ends[marked], lengths)
+        exponents[marked] += exponent_signs * sizes.view(np.int64)
+        valid[marked] &= sizes_valid & (lengths > 0)
     valid &= np.abs(exponents) <= _LARGEST_EXPONENT
 
     values, settled = _rounded_products(mantissas.view(np.int64) * valid, exponents)
@@ -111,17 +111,22 @@ def _eight_digits(words: Words, lengths: Indices) -> tuple[Words, Mask]:
 
 def _rounded_products(mantissas: Indices, exponents: Indices) -> tuple[Vector, Mask]:
     """mantissa·10^exponent to the nearest double, and where that rounding is certain."""
-    power, power_rest = _powers_of_ten().take(exponents + _LARGEST_EXPONENT, axis=1, mode="clip")
     mantissa = mantissas.astype(np.float64)
-    mantissa_rest = mantissas - mantissa.astype(np.int64)
-    product = mantissa * power
-    # Dekker's product: the halves multiply exactly, and so give the error of `product`.
-    (a, b), (c, d) = _halves(mantissa), _halves(power)
-    rest = a * c - product + a * d + b * c + b * d
-    rest += mantissa * power_rest + mantissa_rest * power
+    product, rest = scaled(mantissa, exponents, mantissas - mantissa.astype(np.int64))
     margin = product * _PRODUCT_ERROR
     values = product + (rest + margin)
     return values, values == product + (rest - margin)
+
+
+def scaled(values: Vector, exponents: Indices, rests: Indices | int = 0) -> tuple[Vector, Vector]:
+    """(value + rest)·10^exponent as a double, and what that falls short by."""
+    power, power_rest = _powers_of_ten().take(exponents + _LARGEST_EXPONENT, axis=1, mode="clip")
+    product = values * power
+    # Dekker's product: the halves multiply exactly, and so give the error of `product`.
+    (a, b), (c, d) = _halves(values), _halves(power)
+    rest = a * c - product + a * d + b * c + b * d
+    rest += values * power_rest + rests * power
+    return product, rest
 
 
 def _halves(values: Vector) -> tuple[Vector, Vector]:

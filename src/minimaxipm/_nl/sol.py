@@ -8,13 +8,13 @@ import numpy as np
 from minimaxipm._base.arrays import Mask, Vector
 from minimaxipm._base.files import write_whole
 from minimaxipm._nl.header import Header
+from minimaxipm._nl.numerals import EXACT, numerals
 
 # Readers want at least three options, even if the .nl file had fewer.
 _USUAL_OPTIONS = (1, 1, 0)
 _REAL_VALUES_ON_VARIABLES = 4
 # ASL reads a line in pieces of this length, and an empty piece ends the message.
 _ASL_PIECE = 511
-_REAL = "%.17g\n"  # reads back exactly, and is written faster than repr
 
 
 def write_sol(
@@ -49,8 +49,7 @@ def write_sol(
         len(primal_values),
         *tolerance,
     ]
-    values = (*dual_values, *primal_values)
-    parts = [*(f"{line}\n" for line in lines), _REAL * len(values) % values]
+    parts = [*(f"{line}\n" for line in lines), numerals(dual_values), numerals(primal_values)]
     # A client that asks for nothing more, as CasADi does, takes the last lines for the answer.
     if header.wants_suffixes:
         # JuMP takes no index but 0, so that also stands for no objective.
@@ -61,8 +60,8 @@ def write_sol(
     write_whole(path, "".join(parts))
 
 
-def _listed(values: Vector | None, count: int) -> list[float]:
-    return [] if values is None else list(values.reshape(count).tolist())
+def _listed(values: Vector | None, count: int) -> Vector:
+    return np.zeros(0) if values is None else values.reshape(count)
 
 
 def _message_line(line: str) -> str:
@@ -78,4 +77,4 @@ def _suffix(name: str, values: Vector, stated: Mask | None) -> str:
     pairs = np.empty((len(indices), 2), dtype=object)
     pairs[:, 0], pairs[:, 1] = indices, values[indices]
     head = f"suffix {_REAL_VALUES_ON_VARIABLES} {len(indices)} {len(name) + 1} 0 0\n{name}\n"
-    return head + f"%d {_REAL}" * len(indices) % tuple(pairs.flat)
+    return head + f"%d {EXACT}" * len(indices) % tuple(pairs.flat)
