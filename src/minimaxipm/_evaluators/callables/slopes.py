@@ -13,6 +13,7 @@ from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector
 from minimaxipm._linalg.normal import singular_axes
 
 _MOST_TRIES = 7
+_BATCH_ENTRIES = 100_000
 _LONGEST = 2.0**-6  # as a share of the variable's size, or of 1 if that is more
 _SHORTEST = 2.0**-44
 _FORWARD_SHARE = 2.0**-8  # of the central step
@@ -81,11 +82,12 @@ class Slopes:
         if self._is_forward and self._steps is not None:
             steps = self._fitted(x, np.maximum(_FORWARD_SHARE * self._steps, _SHORTEST * np.abs(x)))
             moves = self._moves(steps * self._roomier_sides(x))
-            slopes = (self._changes(x, here, moves).T / moves.sum(axis=1)).T
+            slopes = self._forward(x, here, moves)
             if np.isfinite(slopes).all():
                 return self._whole(slopes)
         rises, _, steps, _, _ = self._adapted(x, here)
-        return self._whole(rises / steps[self._movable, None])
+        rises /= steps[self._movable, None]
+        return self._whole(rises)
 
     def best_jacobian(self, x: Vector, here: Vector, jacobian: Matrix) -> Matrix:
         """From now on, at twice the cost."""
@@ -96,13 +98,13 @@ class Slopes:
 
     def secants(self, x: Vector, here: Vector, jacobian: Matrix) -> Matrix:
         """Of an affine function, over steps so long that they are exact to rounding."""
-        sizes, slopes = self.sizes(x), np.abs(jacobian)
-        terms = np.abs(here) + slopes @ np.abs(x)
-        steps = np.clip(terms.max() / slopes.max(axis=0), sizes, 1e6 * np.maximum(sizes, 1.0))
-        steps = self._fitted(x, np.where(slopes.any(axis=0), steps, sizes))
+        sizes, steepest = self.sizes(x), np.abs(jacobian).max(axis=0)
+        terms = np.abs(here) + np.abs(jacobian) @ np.abs(x)
+        steps = np.clip(terms.max() / steepest, sizes, 1e6 * np.maximum(sizes, 1.0))
+        steps = self._fitted(x, np.where(steepest > 0, steps, sizes))
         moves = self._moves(steps * self._roomier_sides(x))
         self.errors = np.where(steps > 0, 1 / steps, 0.0)
-        return self._whole((self._changes(x, here, moves).T / moves.sum(axis=1)).T)
+        return self._whole(self._forward(x, here, moves))
 
     def hidden_terms(self, here: Vector, terms: Vector) -> float:
         """A constant that cancels, as in p/f - 1, shows in no row. The other rows hint at it."""
@@ -119,12 +121,11 @@ class Slopes:
         steps = usual if self._steps is None else np.maximum(self._steps, 1e-10 * np.abs(x))
         steps, weights = self._fitted(x, steps), self._weigh(here)
         shortest, longest = _SHORTEST * np.abs(x), _LONGEST * np.maximum(sizes, 1.0)
-        rises, bends = np.zeros((2, len(movable), len(here)), dtype=here.dtype)
-        pending, has_shrunk = np.ones(len(movable), dtype=bool), np.zeros(len(movable), dtype=bool)
+        rises, bends = self._parabolas(x, here, self._moves(steps))
+        has_shrunk = np.zeros(len(movable), dtype=bool)
         before: _Shrinking | None = None
         for tries_left in reversed(range(_MOST_TRIES)):
-            rises[pending], bends[pending] = self._parabolas(x, here, self._moves(steps)[pending])
-            noise = self._noise(x, here, np.nan_to_num(rises / steps[movable, None]), steps)
+            noise = self._noise(x, here, rises, steps)
             rise, bend = _seen(rises, bends, noise, weights, self.precision)
             factors, is_long, is_faint = _balance(rise, bend, self.precision)
             better = steps.copy()
@@ -148,30 +149,33 @@ class Slopes:
                 np.abs(bends[shrinks]) @ weights,
             )
             has_shrunk[shrinks], steps[movable[pending]] = True, better[movable[pending]]
+            rises[pending], bends[pending] = self._parabolas(x, here, self._moves(steps)[pending])
         # At a kink, or at the 0 of a square, no step is short enough. That is soon left behind.
         better[movable[is_long]] = usual[movable[is_long]]
         self._steps, self.looks_straight = better, bool((bend < _STRAIGHT).all())
-        return _Central(
-            rises, bends, steps, noise, self._off_kinks(x, here, rises, bends, steps, weights)
-        )
+        found = _Central(rises, bends, steps, noise, np.zeros(len(here), dtype=bool))
+        return self._off_kinks(x, here, found, weights < 1)
 
-    def _off_kinks(
-        self, x: Vector, here: Vector, rises: Matrix, bends: Matrix, steps: Vector, weights: Vector
-    ) -> Mask:
-        """Mends `rises` in the low rows that bend sharply, as |r| does near 0, and marks them.
+    def _off_kinks(self, x: Vector, here: Vector, found: _Central, is_low: Mask) -> _Central:
+        """Mends the rows that bend sharply, as |r| does near 0, and marks them.
 
-        The steps suit the high rows. But a wrong slope in a low one can still block a step.
+        The steps suit the high rows, but a wrong slope in a low one can still block a step. Once
+        the errors of a fit are tiny, a step spans 0 in the high ones too.
         """
-        is_kinked: Mask = (weights < 1) & (
-            np.abs(bends).max(axis=0) > 0.01 * np.abs(rises).max(axis=0)
-        )
-        if is_kinked.any():
-            short = self._fitted(x, np.maximum(steps / 1024, _SHORTEST * np.abs(x)))
-            ratios = (steps / short)[self._movable, None]
-            rises[:, is_kinked] = (
-                ratios * self._parabolas(x, here, self._moves(short))[0][:, is_kinked]
-            )
-        return is_kinked
+        rises, bends, steps, noise, _ = found
+        bend = np.abs(bends).max(axis=0)
+        spans_zero = bend > np.maximum(0.01 * np.abs(here), _STRAIGHT * noise)
+        is_bent = (bend > 0.01 * np.abs(rises).max(axis=0)) & (is_low | spans_zero)
+        if not is_bent.any():
+            return found
+        short = self._fitted(x, np.maximum(steps / 1024, _SHORTEST * np.abs(x)))
+        ratios = (steps / short)[self._movable, None]
+        mended = ratios * self._parabolas(x, here, self._moves(short))[0]
+        # At a smooth minimum of 0 the short step only adds rounding.
+        differs = (np.abs(mended - rises) > 4 * ratios * noise).any(axis=0)
+        is_kinked = is_bent & (is_low | differs)
+        rises[:, is_kinked] = mended[:, is_kinked]
+        return found._replace(is_kinked=is_kinked)
 
     def _careful(self, x: Vector, here: Vector) -> Matrix:
         """Extrapolated from two steps, which also show how noisy the function is."""
@@ -226,8 +230,11 @@ class Slopes:
         """Over the longest step that is straight enough. If that shows nothing, it is exactly 0."""
         slope, least = rough, 1.0  # errors are in units of the noise
         while length > 2:
-            (rise, wide), _ = self._parabolas(x, here, np.outer([length, 2 * length], direction))
-            error = (1 + np.mean(np.abs(rise - wide / 2) / noise)) / length
+            moves = np.outer([length, 2 * length], direction)
+            (rise, wide), (bend, wide_bend) = self._parabolas(x, here, moves)
+            # Across a kink the rises may well agree, but the bends are not those of a parabola.
+            misfit = np.maximum(np.abs(rise - wide / 2), np.abs(bend - wide_bend / 4) / 4)
+            error = (1 + np.mean(misfit / noise)) / length
             if error < least:
                 slope, least = (rise + (rise - wide / 2) / 3) / length, error
             elif least < 1:
@@ -240,11 +247,13 @@ class Slopes:
         # A row that disagrees with its short step by more than that step's error has a kink.
         return np.where(np.abs(slope - rough) < _STRAIGHT * noise, slope, rough)
 
-    def _noise(self, x: Vector, here: Vector, slopes: Matrix, steps: Vector) -> Vector:
+    def _noise(self, x: Vector, here: Vector, rises: Matrix, steps: Vector) -> Vector:
         """The rounding in each value. At x = 0 the step stands in for the variable's size."""
         implied = np.minimum(steps / self.precision ** (1 / 3), self.sizes(x))
-        terms: Vector = np.abs(here) + np.maximum(np.abs(x), implied)[self._movable] @ np.abs(
-            slopes
+        sizes = np.abs(rises)
+        sizes[~np.isfinite(sizes)] = 0.0
+        terms: Vector = (
+            np.abs(here) + (np.maximum(np.abs(x), implied) / steps)[self._movable] @ sizes
         )
         return self.precision * (terms + self.hidden_terms(here, terms))
 
@@ -255,22 +264,25 @@ class Slopes:
             ((lower < at) & (at < upper) | (moves == 0)).all(axis=1)
             for at in (x + moves, x - moves)
         )
-        first, second = np.full((2, len(moves), len(here)), np.nan, dtype=here.dtype)
-        first[ahead] = self._changes(x, here, moves[ahead])
-        second[behind] = self._changes(x, here, -moves[behind])
-        slopes, bends = (first - second) / 2, first + second
-        for k in np.flatnonzero(~np.isfinite(slopes.sum(axis=1))):
-            sign, whole = (1, first[k]) if np.isfinite(first[k].sum()) else (-1, second[k])
-            if np.isfinite(whole.sum()):
-                half = self._changes(x, here, sign * moves[k, None] / 2)[0]
-                slopes[k], bends[k] = sign * (4 * half - whole), 4 * (whole - 2 * half)
+        slopes, bends = np.empty((2, len(moves), len(here)), dtype=here.dtype)
+        undefined = np.full_like(here, np.nan)
+        for k, move in enumerate(moves):
+            first = self._function(x + move) - here if ahead[k] else undefined
+            second = self._function(x - move) - here if behind[k] else undefined
+            slopes[k], bends[k] = (first - second) / 2, first + second
+            if not np.isfinite(slopes[k].sum()):
+                sign, whole = (1, first) if np.isfinite(first.sum()) else (-1, second)
+                if np.isfinite(whole.sum()):
+                    half = self._function(x + sign * move / 2) - here
+                    slopes[k], bends[k] = sign * (4 * half - whole), 4 * (whole - 2 * half)
         return slopes, bends
 
-    def _changes(self, x: Vector, here: Vector, moves: Matrix) -> Matrix:
+    def _forward(self, x: Vector, here: Vector, moves: Matrix) -> Matrix:
         changes = np.empty((len(moves), len(here)), dtype=here.dtype)
         for k, point in enumerate(x + moves):
             changes[k] = self._function(point)
         changes -= here
+        changes /= moves.sum(axis=1)[:, None]
         return changes
 
     def _fitted(self, x: Vector, steps: Vector) -> Vector:
@@ -294,11 +306,15 @@ def _seen(
     rises: Matrix, bends: Matrix, noise: Vector, weights: Vector, precision: float
 ) -> tuple[Vector, Vector]:
     """The mean first and second difference in each direction, in units of their rounding."""
-    rises, bends = np.abs(rises), np.abs(bends)
-    both = rises + bends
-    shares = weights / (noise + precision * both + 1e-300)
-    total = np.maximum((both != 0) @ weights, 1e-300)
-    return (rises * shares).sum(axis=1) / total, (bends * shares).sum(axis=1) / total
+    means = np.zeros((2, len(rises)))
+    # A few directions at a time, or the work arrays of a tall fit are many times its Jacobian.
+    count = 1 + _BATCH_ENTRIES // len(noise)
+    for batch in (slice(first, first + count) for first in range(0, len(rises), count)):
+        sizes = np.abs([rises[batch], bends[batch]])
+        both = sizes[0] + sizes[1]
+        sizes /= noise + precision * both + 1e-300
+        means[:, batch] = sizes @ weights / np.maximum((both != 0) @ weights, 1e-300)
+    return means[0], means[1]
 
 
 def _balance(rise: Vector, bend: Vector, precision: float) -> tuple[Vector, Mask, Mask]:
