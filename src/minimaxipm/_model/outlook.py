@@ -45,6 +45,7 @@ class Yardstick:
 
     def __init__(self, first: Sample, options: Options) -> None:
         self._first, self.tol = first, options.tol
+        self.first_size = abs(first.objective)
         self._most_violation = options.constr_viol_tol
         self.noise = 0.0  # in the objective, if it has been measured near the present point
         x, (lower, upper) = first.x, first.problem.bounds
@@ -80,7 +81,7 @@ class Yardstick:
         problem, units, prices = sample.problem, self.units(sample), np.abs(y.prices)
         gradient = sample.lagrangian_gradient(y)
         pulls = y.weights @ np.abs(sample.jacobian[y.rows]) + prices @ np.abs(sample.normals)
-        size, first_size = abs(sample.objective), abs(self._first.objective)
+        size, first_size = abs(sample.objective), self.first_size
         terms = self._terms(sample, y, bend)
         allowed, rounding = allowed_gap(size, terms, first_size, self.tol), ROUNDING * terms
 

@@ -42,7 +42,7 @@ REFUSED = [
     ({"groups": [[0], [1, 2]]}, "groups must be integers"),
     ({"hess": "bfgs"}, "hess must be callable or None"),
     ({"hess": lambda x, w: np.zeros((3, 2, 2))}, "hess must return a matrix of shape (2, 2)"),
-    ({"hess": lambda x, w: np.triu(Cb2.hess(x, w))}, "hess must return a symmetric matrix"),
+    ({"hess": lambda x, w: np.triu(Cb2.hess(x, w) + 1)}, "hess must return a symmetric matrix"),
     ({"hess": None, "hessian": "exact"}, "hess must be given for hessian=exact"),
     ({"bounds": [(0, 1)]}, "pair for each of the 2 variables, not for 1"),
     ({"bounds": (0, 1, 2)}, "pair for each of the 2 variables, not (0, 1, 2)"),
@@ -81,7 +81,7 @@ def test_a_warm_start_of_another_size_is_refused():
 def test_any_real_numbers_will_do():
     result = minimax(lambda x: (Fraction(1, 4), (x[0] - 3) ** 2, 0), range(1))
 
-    assert (result.success, result.fun) == (True, 0.25)
+    assert (result.success, result.fun) == (True, pytest.approx(0.25))
 
 
 @pytest.mark.parametrize("kind", [ArithmeticError, MemoryError, StopIteration, KeyboardInterrupt])

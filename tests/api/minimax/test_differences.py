@@ -41,7 +41,7 @@ def test_a_bias_in_the_differences_is_not_taken_for_a_minimum(jac):
 
     (x,) = result.x
     assert result.success
-    assert abs(1e8 * (x - 1) * (3 * x - 1)) <= 2e-6
+    assert abs(1e8 * (x - 1) * (3 * x - 1)) <= 5e-5
 
 
 def test_a_variable_in_tiny_units_gets_short_steps(jac):

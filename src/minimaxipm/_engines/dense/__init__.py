@@ -8,5 +8,6 @@ forecast    the convex model at a point: its scale, and what it says of the poin
 plan        its penalties, and the functions that can matter in it
 conic       that model as cones, in a basis that suits it
 interior    Mehrotra's method, with the levels eliminated
+active_set  a short cut to its end, for a small model
 cones       the arithmetic of the two kinds of cone
 """

@@ -22,7 +22,8 @@ _MOST_WIDENINGS = 5
 _MOST_IDLE_STEPS = 3
 _MOST_POLISHING = 8
 _MOST_FUTILE_AUDITS = 2
-_SHARES = (1e-1, 1e-2, 1e-3)
+_SHARES, _ALL_SHARES = np.logspace(-1, -3, 3), np.logspace(-1, -16, 16)
+_DISTANT = 1e12  # the objective at the start, over that here
 _LEEWAY = 0.01
 _MOST_AXES = 20
 _HAIR = 1e-11
@@ -89,12 +90,15 @@ class Auditor:
                     forecast if best is here else self._forecaster.at(best, root, None), root
                 )
             here = best
+        # Differences sized by a distant start may span a whole hill, and miss its curvature.
+        is_far = 10 * outlook.allowed < abs(here.objective) < self._yardstick.first_size / _DISTANT
         # If one audit has not been enough, rows may hold x less firmly than they seem to.
         measured, doubtful = curvature.measured(
-            forecast, here, root, units, everywhere=last is not None
+            forecast, here, root, units, everywhere=last is not None, doubts_all=is_far
         )
         forecast = self._unconfined(here.with_best_derivatives(), measured, units)
-        if way_down := _lower_neighbour(forecast, doubtful, units, self._search):
+        shares = _ALL_SHARES if is_far else _SHARES
+        if way_down := _lower_neighbour(forecast, doubtful, units, shares, self._search):
             gap = max(merit(here) - merit(way_down), forecast.outlook.gap)
             forecast = forecast._replace(outlook=forecast.outlook._replace(gap=gap))
         return Audit(forecast, curvature.merged(measured, root, forecast.size, units), way_down)
@@ -107,7 +111,7 @@ class Auditor:
         """A unit may be far too small, so the box grows wherever it alone holds a variable."""
         reach = _WIDE_REACH * units
         for _ in range(_MOST_WIDENINGS):
-            forecast = self._forecaster.at(here, root, reach)
+            forecast = self._forecaster.at(here, root, reach, is_final=True)
             outlook, slopes = forecast.outlook, np.abs(forecast.outlook.gradient)
             is_held = (np.abs(forecast.plan.step) > 0.5 * reach) & (slopes > 1e-3 * outlook.pulls)
             is_held &= slopes * reach > outlook.rounding
@@ -137,11 +141,11 @@ def _hidden_rounding(here: Sample, y: Multipliers) -> float:
 
 
 def _lower_neighbour(
-    forecast: Forecast, doubtful: Matrix, units: Vector, search: Search
+    forecast: Forecast, doubtful: Matrix, units: Vector, shares: Vector, search: Search
 ) -> Sample | None:
     """A point that is really better, in a direction where the curvature is in doubt."""
     for direction in _candidates(doubtful / units[:, None], forecast.plan.step / units):
-        for share in _SHARES:
+        for share in shares:
             for step in (share * units * direction, -share * units * direction):
                 if lower := _downhill(forecast, step, search):
                     return lower

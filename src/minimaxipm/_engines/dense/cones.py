@@ -55,27 +55,27 @@ class Rays:
     """Real rows with two linear sides: offset + factor·r ≤ t. For |r| the factors are ±1."""
 
     def __init__(self, offsets: Matrix, factors: Matrix) -> None:
-        self._offsets, self._factors = offsets, factors
+        self.offsets, self.factors = offsets, factors
         self._widths = (factors[0] - factors[1]) ** 2
 
     def heights(self) -> Vector:
-        return np.asarray(self._offsets.max(axis=0))
+        return np.asarray(self.offsets.max(axis=0))
 
     def centre(self, t: Vector) -> tuple[Matrix, Matrix]:
-        s = t - self._offsets
+        s = t - self.offsets
         return s, 1.0 / s
 
     def slack_changes(self, dt: Vector, dr: Vector) -> Matrix:
-        return dt - self._factors * dr
+        return dt - self.factors * dr
 
     def forces(self, z: Matrix) -> tuple[Vector, Vector]:
-        pushes = self._factors * z
+        pushes = self.factors * z
         return z[0] + z[1], pushes[0] + pushes[1]
 
     def weigh(self, s: Matrix, z: Matrix) -> Weights:
         self._sigma = sigma = z / s
-        once = self._factors * sigma
-        twice = self._factors * once
+        once = self.factors * sigma
+        twice = self.factors * once
         spread = sigma[0] * sigma[1] * self._widths
         return Weights(sigma[0] + sigma[1], once[0] + once[1], twice[0] + twice[1], spread)
 

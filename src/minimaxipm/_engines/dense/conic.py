@@ -95,6 +95,7 @@ class Region(NamedTuple):
     is_boxed: bool  # whether the box keeps it within those lengths
     size: float  # of the objective
     expected: float  # about how much the step may gain
+    is_final: bool = False  # a verdict wants central multipliers, which share weight among ties
 
 
 class ConicModel:
@@ -104,6 +105,7 @@ class ConicModel:
         self, layout: Layout, here: Sample, root: Matrix, penalties: Vector, region: Region
     ) -> None:
         self._layout, self._penalties, self._size = layout, penalties, region.size
+        self._may_jump = region.is_boxed and not region.is_final and isinstance(layout.rows, slice)
         (lower, upper), jacobian = region.box, here.jacobian[layout.rows]
         is_free = lower < upper
         self.lengths = np.where(is_free, region.lengths, 1.0)
@@ -160,7 +162,14 @@ class ConicModel:
     def solve(self, enough: interior.Enough) -> tuple[Vector, float]:
         """The step, and how far the model there may be above its least. It can be called again."""
         size = self._size
-        error = self._method.advance(lambda fall: enough(size * fall + self._head_start) / size)
+
+        def scaled(fall: float) -> float:
+            return enough(size * fall + self._head_start) / size
+
+        error = self._method.jump(scaled) if self._may_jump else None
+        if error is None:
+            error = self._method.advance(scaled)
+        self._may_jump = False
         return self._start + self.basis @ self._method.point.d, size * error
 
     def multipliers(self) -> Multipliers:

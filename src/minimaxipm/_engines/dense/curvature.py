@@ -60,7 +60,13 @@ def _first_shape(jacobian: Matrix, units: Vector) -> Matrix:
 
 
 def measured(
-    forecast: Forecast, at: Sample, root: Matrix, units: Vector, *, everywhere: bool
+    forecast: Forecast,
+    at: Sample,
+    root: Matrix,
+    units: Vector,
+    *,
+    everywhere: bool,
+    doubts_all: bool = False,
 ) -> tuple[Matrix, Matrix]:
     """K from the changes Y of ∇L over some steps S: Y·(SᵀY)⁺·Yᵀ, which is Nyström's formula.
 
@@ -80,7 +86,9 @@ def measured(
     is_positive = curvatures > max(len(seen) ** 0.5 * largest(seen - seen.T), *extremes)
     directions = steps @ axes
     per_unit = curvatures / np.abs(directions / units[:, None]).max(axis=0) ** 2
-    doubtful = directions[:, ~is_positive | (per_unit < _CLEAR * forecast.outlook.allowed)]
+    doubtful = directions[
+        :, doubts_all | ~is_positive | (per_unit < _CLEAR * forecast.outlook.allowed)
+    ]
     return (changes @ axes[:, is_positive] / np.sqrt(curvatures[is_positive])).T, doubtful
 
 

@@ -34,11 +34,13 @@ class Forecaster:
         self._planner, self._yardstick = Planner(first), yardstick
         self._last: Outlook | None = None
 
-    def at(self, here: Sample, root: Matrix, reach: Vector | None) -> Forecast:
+    def at(
+        self, here: Sample, root: Matrix, reach: Vector | None, *, is_final: bool = False
+    ) -> Forecast:
         """With the curvature rootᵀ·root, in a box of these half-widths or in none."""
         yardstick, last = self._yardstick, self._last
         units = yardstick.units(here)
-        region = self._region(here, units, reach)
+        region = self._region(here, units, reach)._replace(is_final=is_final)
         rounding, ceiling = (last.rounding, last.variation) if last else (0.0, np.inf)
         # Below rounding the objective gains nothing more, but the multipliers must be right too.
         floor = min(0.05 * rounding, 1e-10 * region.size)

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Matrix, Vector, sums
-from minimaxipm._engines.dense.cones import Cone
+from minimaxipm._engines.dense.active_set import by_active_sets, level_heights
+from minimaxipm._engines.dense.cones import Cone, Rays
 from minimaxipm._linalg.normal import NormalEquations
 
 _MOST_STEPS = 150
@@ -48,21 +49,42 @@ class _Point(NamedTuple):
 class InteriorPoint:
     def __init__(self, programme: Programme, clearances: Vector) -> None:
         """From d = 0, with each level that far above its rows."""
-        self._programme, self.newton = programme, Newton(programme)
+        self._programme, self._newton = programme, Newton(programme)
         self.point = _start(programme, clearances)
         self._first_gap = _gap(self.point.s, self.point.z)
-        self.steps = 0
+        self.steps, self._skipped_mu = 0, 0.0
+
+    def jump(self, enough: Enough) -> float | None:
+        """Straight to the end by active sets, if their answer is accurate enough. Its error."""
+        cone, gradients, levels, _, root, offset = self._programme
+        if not isinstance(cone, Rays):
+            return None
+        if not (found := by_active_sets(cone, gradients, levels, root, offset)):
+            return None
+        there = _Point(*found)
+        wanted = self._wanted(there, enough)
+        error = float(np.vdot(np.abs(there.s), there.z)) + self._dual_error(there)
+        if not error <= wanted:
+            return None
+        self.point, self._skipped_mu = there, 0.1 * wanted / there.s.size
+        return error
+
+    @property
+    def newton(self) -> "Newton":
+        """The last system. After a jump, that of the central path near where it landed."""
+        if mu := self._skipped_mu:
+            s, z, self._skipped_mu = self.point.s, self.point.z, 0.0
+            s = np.where(z > s, mu / np.maximum(z, mu**0.5), np.maximum(s, mu**0.5))
+            self._newton.factorize(s, mu / s, mu)
+        return self._newton
 
     def advance(self, enough: Enough) -> float:
         """Goes on until the error is small enough, or stops falling. Returns it."""
-        _, _, _, _, root, offset = self._programme
         here = best = self.point
         gap, wanted, least, last = _gap(here.s, here.z), 0.0, np.inf, np.inf
         while self.steps < _MOST_STEPS and here.d @ here.d < _FARTHEST**2:
             if self.steps:
-                bend = root @ here.d + offset
-                fall = float(offset @ offset - bend @ bend) / 2 - here.height
-                wanted = max(enough(fall), _RESOLUTION * self._first_gap)
+                wanted = self._wanted(here, enough)
             # In the end rounding makes the dual residual grow as the gap falls.
             if gap <= max(wanted, _LATE * self._first_gap):
                 if (error := gap + self._dual_error(here)) < least:
@@ -76,9 +98,15 @@ class InteriorPoint:
         self.point = best if least < np.inf else here
         return least if least < np.inf else gap + self._dual_error(here)
 
+    def _wanted(self, here: _Point, enough: Enough) -> float:
+        root, offset = self._programme[4:]
+        bend = root @ here.d + offset
+        fall = float(offset @ offset - bend @ bend) / 2 - here.height
+        return max(enough(fall), _RESOLUTION * self._first_gap)
+
     def _step(self, here: _Point, gap: float, least_gap: float) -> _Point | None:
         """The barrier has a term ½μ‖d‖², or it would push d far in any flat direction."""
-        (cone, _, _, _, root, offset), newton = self._programme, self.newton
+        (cone, _, _, _, root, offset), newton = self._programme, self._newton
         d, height, s, z = here
         self.steps += 1
         if not newton.factorize(s, z, gap / s.size):
@@ -213,8 +241,7 @@ class Newton:
 def _start(programme: Programme, clearances: Vector) -> _Point:
     """Centred within each level, with duals that sum to 1. The bounds get the mean product."""
     cone, gradients, levels = programme[:3]
-    tops = np.full(len(clearances), -np.inf)
-    np.maximum.at(tops, levels, cone.heights())
+    tops = level_heights(cone.heights(), levels)
     heights = tops + np.maximum(clearances, 1e-15 * np.abs(tops))
     heights[0] = 0.0
     s, z = cone.centre(heights[levels])

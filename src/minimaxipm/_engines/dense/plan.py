@@ -84,7 +84,7 @@ class Planner:
         worth = max(float(changes.mean()) * self._problem.maxima.count, 0.1 * self._worth)
         self._worth = worth or 1.0
         spans = np.maximum(np.abs(here.normals) @ units, 1e-3 * np.abs(here.excesses))
-        return np.asarray(np.clip(self._worth / np.where(spans > 0, spans, 1.0), 1e-290, 1e290))
+        return np.asarray(np.clip(self._worth / np.where(spans > 0, spans, 1.0), 1e-305, 1e290))
 
     def _screened(
         self,

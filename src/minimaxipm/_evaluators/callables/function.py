@@ -42,6 +42,7 @@ class Calls:
 
     def __init__(self, function: Function, x: Vector) -> None:
         self.function = function
+        self._symmetry_checks = 0
         self.counts = {"values": 0, "jacobian": 0, "hessian": 0}
         self.seconds = 0.0
         self.shape: tuple[int, ...] = ()
@@ -96,7 +97,9 @@ class Calls:
         self.counts["hessian"] += 1
         answer = self._timed(hess, x.copy(), weights.reshape(self.shape or -1).copy(), *args)
         hessian = Entries.of(matrix_of(answer, (len(x),), len(x), f"{owner}hess must return"))
-        if self.counts["hessian"] <= _SYMMETRY_CHECKS:
+        if self._symmetry_checks < _SYMMETRY_CHECKS:
+            # A diagonal matrix tells nothing, and the weights may have hidden the rest.
+            self._symmetry_checks += bool(hessian.values[hessian.rows != hessian.columns].any())
             _check_symmetry(hessian, len(x), owner)
         return hessian
 
