@@ -8,7 +8,9 @@ import pytest
 from cute_models import PROBLEMS
 from minimaxipm import Status, solve_nl
 from minimaxipm._engines import ipm
+from minimaxipm._engines.ipm.line_search import Filter, Measures
 from minimaxipm._engines.local_model import Surveyor
+from minimaxipm._engines.primal_dual import PrimalDual
 from minimaxipm._engines.protocol import Breakdown, Iterate
 from minimaxipm._evaluators.batched import BatchedEvaluator
 from minimaxipm._model.optimality import allowed_gap_at
@@ -112,6 +114,18 @@ def test_a_step_from_an_inflection_is_not_endless(solve):
     assert math.cos(result.x[0]) == pytest.approx(-1 / 2)
 
 
+@pytest.mark.parametrize("start", [-50, -500])
+def test_a_slope_with_no_curvature_to_speak_of_gets_a_little(solve, start):
+    assert_quick(solve(1, exp(x) - 2 * x, start=[start]), 2 - 2 * math.log(2), 20)
+
+
+def test_units_that_are_outgrown_are_renewed_on_the_way(solve):
+    rows = [equal(x**3 + y**3, 3), equal(x**3 + y**3, 5)]
+    result = solve(2, x * y, rows, start=[1e4, 1e4])
+    assert result.status is Status.INFEASIBLE
+    assert result.nit < 110
+
+
 def test_steps_that_change_nothing_give_way_to_restoration(solve):
     rows = [equal(x**3 + y**3, 3), equal(x**3 + y**3, 5)]
     result = solve(2, x * y, rows, start=[10, 10])
@@ -141,6 +155,26 @@ def test_an_epidemic_from_a_constant_guess_is_simulated(solve):
     assert result.status is Status.OPTIMAL
     assert result.fun == pytest.approx(9.6245e6, rel=1e-3)
     assert result.nit < 150
+
+
+def test_a_filter_entry_that_keeps_cutting_steps_short_is_forgotten():
+    problem = problem_of(nl_model(2, x, [equal(y, 0)]), inequalities=0)
+    none = np.zeros(0)
+    old, here, beyond = (
+        PrimalDual(problem.at(np.array(at)), none, none, np.zeros(1))
+        for at in ([0.0, 1.0], [2.0, 0.5], [1.0, 2.0])
+    )
+    entries, verdicts = Filter(problem, old), []
+    entries.begin(old, 0.0, 0.0)
+    entries.end(1.0)
+
+    for _ in range(8):
+        entries.begin(here, 0.0, -1.0)
+        verdicts.append(entries.accepts(Measures.at(beyond), 1.0))
+        entries.end(0.5)
+
+    assert not verdicts[0]
+    assert verdicts[-1]
 
 
 def test_multipliers_that_cancel_widen_no_gap():

@@ -105,6 +105,23 @@ def test_rounding_under_dependent_equalities_is_not_blamed_on_the_hessian(name):
         assert solver.shift == 0
 
 
+def test_a_long_recursion_is_not_altered_by_a_static_shift():
+    """Second differences of 2 make a parabola. The least singular value of the rows is 5e-6."""
+    n = 800
+    rows, columns = np.arange(n).repeat(3), (np.arange(n)[:, None] - [0, 1, 2]).ravel()
+    differences = Sparse.summed(
+        (n, n), rows, np.maximum(columns, 0), np.tile([1.0, -2.0, 1.0], n) * (columns >= 0)
+    )
+    identity = Sparse.summed((n, n), np.arange(n), np.arange(n), np.ones(n))
+    matrix = KktMatrix(identity, differences, np.zeros(n), np.zeros(n))
+    solver, k = solver_for(matrix, 0), np.arange(1, n + 1)
+
+    solver.factorize_for_descent(matrix)
+    step, _ = solver.solve(np.ones(n), np.full(n, 2e-9))
+
+    assert_allclose(step, 1e-9 * k * (k + 1), atol=1e-5)
+
+
 def test_a_matrix_that_is_not_finite_is_refused():
     matrix, _ = kkt(np.array([[np.inf]]), np.ones((1, 1)), np.ones(1))
     with pytest.raises(SingularSystem):

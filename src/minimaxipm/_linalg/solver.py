@@ -12,9 +12,10 @@ from minimaxipm._linalg.condensing import Condensing
 from minimaxipm._linalg.factorizations import Feral, Inertia
 from minimaxipm._linalg.kkt import CondensedKkt, KktMatrix
 
-_ACCURATE = 1e-10
+_ACCURATE = 5e-11  # below the error that a static shift can cause
 _USABLE = 1e-5
 _MOST_REFINEMENTS = 10
+_MOST_CORRECTION = 0.05
 
 _FIRST_SHIFT = 1e-4
 _LEAST_SHIFT = 1e-20
@@ -171,7 +172,10 @@ class KktSolver:
         for _ in range(_MOST_REFINEMENTS):
             if not error > _ACCURATE:
                 break
-            better = solution + self._kkt.solve(residual)
+            correction = self._kkt.solve(residual)
+            if self._needs_pivots(solution, correction):
+                return solution, np.inf
+            better = solution + correction
             residual = right_side - self._matrix.times(better)
             previous, now = error, largest(residual) / size
             if now < previous:
@@ -179,6 +183,16 @@ class KktSolver:
             if not now < 0.5 * previous:
                 break
         return solution, error
+
+    def _needs_pivots(self, solution: Vector, correction: Vector) -> bool:
+        """Without them the equalities get a static shift, which a small residual can hide.
+
+        If it rivals their least singular value squared, as in a long recursion, it alters the step.
+        """
+        if self._kkt.factorization.pivots or not self._is_automatic:
+            return False
+        equalities = slice(len(self._given.primal) + self._inequality_count, None)
+        return largest(correction[equalities]) > _MOST_CORRECTION * largest(solution)
 
     def _recover(self) -> None:
         """Refinement stalled: pivot, then stop condensing, then take the matrix for singular."""

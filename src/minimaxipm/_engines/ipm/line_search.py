@@ -27,6 +27,8 @@ _VIOLATION_MARGIN = 1e-5
 _BARRIER_MARGIN = 1e-8
 _SLOPE_POWER, _VIOLATION_POWER = 2.3, 1.1
 _MOST_ENTRIES = 50
+# After this many steps in a row that old entries have cut short, they are forgotten.
+_MOST_BLOCKED = 5
 
 
 class AcceptedStep(NamedTuple):
@@ -240,13 +242,15 @@ class Filter:
         size = max(1.0, float(np.abs(first.primal_residual).sum()))
         self._most_violation, self._small_violation = 1e4 * size, 1e-4 * size
         self._entries: list[Measures] = []
+        self._blocked_steps = 0
 
     def begin(self, w: PrimalDual, mu: float, slope: float) -> None:
         """The search sets out from `w`, along a direction in which φ has this slope."""
         self.here, self._mu, self._slope = Measures.at(w), mu, np.float64(slope)
         terms = objective_terms(self._problem, w.point, w.multipliers)
         self.noise: float = ROUNDING * (abs(self.here.phi(self._mu)) + terms)
-        kept = self._entries[-_MOST_ENTRIES:]
+        self._is_blocked = False
+        kept = self._entries[-_MOST_ENTRIES:] if self._blocked_steps < _MOST_BLOCKED else []
         self._entries = [entry for entry in kept if not self._dominates(entry, self.here)]
 
     def rise(self, there: Measures) -> float:
@@ -269,10 +273,13 @@ class Filter:
             )
         if not (improves and there.violation <= self._most_violation):
             return False
-        return not any(self._dominates(entry, there) for entry in self._entries)
+        is_dominated = any(self._dominates(entry, there) for entry in self._entries)
+        self._is_blocked |= is_dominated
+        return not is_dominated
 
     def end(self, length: float) -> None:
         """A step of this length was accepted: (22)."""
+        self._blocked_steps = self._blocked_steps + 1 if self._is_blocked else 0
         violation, objective, term = self.here
         if violation > 0 and not self._is_descent_step(length):
             objective -= _BARRIER_MARGIN * violation
