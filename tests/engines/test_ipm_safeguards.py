@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 
 from cute_models import PROBLEMS
 from minimaxipm import Status, solve_nl
@@ -15,7 +16,19 @@ from minimaxipm._engines.protocol import Breakdown, Iterate
 from minimaxipm._evaluators.batched import BatchedEvaluator
 from minimaxipm._model.optimality import allowed_gap_at
 from minimaxipm._model.problem import Bounds, Levels, Problem
-from tests.support.nl import cos, equal, exp, log, maximum, nl_file, nl_model, sin, total, variables
+from tests.support.nl import (
+    Row,
+    cos,
+    equal,
+    exp,
+    log,
+    maximum,
+    nl_file,
+    nl_model,
+    sin,
+    total,
+    variables,
+)
 
 x, y, z = variables(3)
 INF = math.inf
@@ -124,6 +137,26 @@ def test_units_that_are_outgrown_are_renewed_on_the_way(solve):
     result = solve(2, x * y, rows, start=[1e4, 1e4])
     assert result.status is Status.INFEASIBLE
     assert result.nit < 110
+
+
+def test_mu_is_raised_where_steps_jam_short_of_feasibility(solve):
+    """The convex sequence nearest to a wave. SciPy finds it as a line plus hinges."""
+    v, k = variables(300), np.arange(300)
+    data = np.cos(3 * np.pi * k / 299) + np.sin(k) / 10
+    squares = total(*((a - b) ** 2 for a, b in zip(v, data.tolist(), strict=True)))
+    rows = [Row(lower=0, linear={i: 1, i + 1: -2, i + 2: 1}) for i in range(298)]
+    hinges = np.column_stack([np.maximum(k[:, None] - k[:-1], 0), -k, k**0, -(k**0)])
+
+    result = solve(300, squares, rows)
+
+    assert result.fun == pytest.approx(nnls(hinges, data, maxiter=9000)[1] ** 2, rel=1e-6)
+    assert result.success
+    assert result.nit < 45
+
+
+def test_restoration_begins_with_the_kinks_smoothed(solve):
+    result = solve(3, x + y + z, [equal(x * y * z, 1e-4)], lower=[0, 0, 0], start=[1, 2, 3])
+    assert_quick(result, 3 * 1e-4 ** (1 / 3), 70)
 
 
 def test_steps_that_change_nothing_give_way_to_restoration(solve):

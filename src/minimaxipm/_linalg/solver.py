@@ -15,7 +15,7 @@ from minimaxipm._linalg.kkt import CondensedKkt, KktMatrix
 _ACCURATE = 5e-11  # below the error that a static shift can cause
 _USABLE = 1e-5
 _MOST_REFINEMENTS = 10
-_MOST_CORRECTION = 0.05
+_MOST_CORRECTION = 0.3  # of the solution: refinement would take too long to mend more
 
 _FIRST_SHIFT = 1e-4
 _LEAST_SHIFT = 1e-20

@@ -28,6 +28,8 @@ _LEAST_SIGMA = 1e-6
 _CURVATURE_FLOOR = 0.1
 _SOLVED = 10.0  # a barrier problem is solved when its residuals are within this many times μ
 _SMALL_DECREMENT = 0.1
+_JAMMED = 0.1
+_ROUGH_GAP = 0.3
 
 _MOST_RECENTRINGS = 2
 # Among few gaps, no stray one is likely to hold the step back.
@@ -97,6 +99,7 @@ class Pace(Enum):
     BOLD = auto()  # near a solution: Mehrotra's rule alone, until a step falls short
     USUAL = auto()
     CAUTIOUS = auto()  # μ is always held, as in Fiacco and McCormick's method
+    ROUGH = auto()  # μ stays a share of the objective, so that it smooths the maxima throughout
 
 
 class BarrierRule:
@@ -158,7 +161,14 @@ class BarrierRule:
         return corrected(newton, w, self.mu, affine)
 
     def _held_aim(self, w: PrimalDual) -> Aim:
+        """Steps jam at the boundary when the duality gap is less than feasibility will cost."""
         aim = Aim.at(self._newton, w, self.mu)
+        if step_to_boundary(w.gaps, aim.direction.gaps) < _JAMMED:
+            changes = np.append(aim.direction.duals[: w.slack_count], aim.direction.equality_duals)
+            cost = abs(float((w.multipliers + changes) @ w.primal_residual)) / len(w.gaps)
+            if cost > 2 * self.mu:
+                self._set(min(cost, 10 * self.mu))
+                aim = Aim.at(self._newton, w, self.mu)
         self._decrement = abs(barrier_slope(w, aim.direction, self.mu))
         return aim
 
@@ -179,6 +189,8 @@ class BarrierRule:
         if w.mean_complementarity <= 2 * self._least_mu:
             self._share = max(0.1 * self._share, 1e-6)
         self._least_mu = self._share * min(self._tol, allowed / len(w.gaps))
+        if self._pace is Pace.ROUGH:
+            self._least_mu = _ROUGH_GAP * abs(w.point.objective) / len(w.gaps)
 
     def _set(self, mu: float) -> None:
         self.mu = max(self._least_mu, min(mu, self._most_mu))

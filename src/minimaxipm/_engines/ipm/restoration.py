@@ -23,6 +23,7 @@ from minimaxipm._options import Options
 _REDUCTION = 0.1
 _FIRST_MU = 0.3  # as a share of the mean violation
 _PATIENCE = 30
+_ROUGH_PROGRESS = 1e-3, 8  # the least gain, and the steps that may go without it
 _MOST_ESCAPES = 5
 _STATIONARY = 1e-5
 _SIMULATED: dict[str, float | str] = {"mu": 0.0, "shift": 0.0, "step": 0.0, "phase": "simulate"}
@@ -71,18 +72,23 @@ class Restoration:
         return point if is_better and point.is_usable else None
 
     def _lessen(self, point: Point, goal: float) -> Phase:
-        """Until the total is down to `goal`, or can fall no further. Says if it is at a minimum."""
+        """Until the total is down to `goal`, or can fall no further. Says if it is at a minimum.
+
+        The first descent is a rough one. Sharp kinks would gather the violation in a few rows, and
+        then hold all the others so tight that only tiny steps could move it.
+        """
         if self._total(point) <= goal:
             return point, False
         problem, no_multipliers = self._problem, np.zeros(self._problem.m)
         relaxed = violation_problem(problem)
         descent = Descent(relaxed, self._options)
         x, error = np.append(point.x, np.zeros(relaxed.levels.count)), np.inf
-        for _ in range(_MOST_ESCAPES):
+        for pace in (Pace.ROUGH, *[Pace.USUAL] * _MOST_ESCAPES):
             first = relaxed.with_levels(relaxed.at(inside(relaxed.bounds, x, 1e-8, 1.0)), 0.0)
             w = cold_start(descent.newton, first, _FIRST_MU * first.objective / relaxed.m)
+            gain, patience = _ROUGH_PROGRESS if pace is Pace.ROUGH else (_STATIONARY, _PATIENCE)
             least, idle_steps = np.inf, 0
-            for advance in descent.steps(w, Pace.USUAL):
+            for advance in descent.steps(w, pace):
                 w = advance.w
                 point = problem.at(w.point.x[: problem.n])
                 details = advance._replace(phase="restore").details
@@ -91,13 +97,16 @@ class Restoration:
                     return point, False
                 tight = relaxed.with_levels(w.point, 0.0)
                 error = residuals(tight, w.multipliers).worst
-                idle_steps = 0 if tight.objective < (1 - _STATIONARY) * least else idle_steps + 1
+                idle_steps = 0 if tight.objective < (1 - gain) * least else idle_steps + 1
                 least = min(least, tight.objective)
                 if (
                     error <= (self._options.tol if idle_steps < 3 else _STATIONARY)
-                    or idle_steps > _PATIENCE
+                    or idle_steps > patience
                 ):
                     break
+            if pace is Pace.ROUGH:
+                x = w.point.x
+                continue
             if error > _STATIONARY:
                 return point, False
             model = descent.surveyor.at(tight, w.multipliers, 1e-8 * tight.objective)
