@@ -132,11 +132,18 @@ def test_a_slope_with_no_curvature_to_speak_of_gets_a_little(solve, start):
     assert_quick(solve(1, exp(x) - 2 * x, start=[start]), 2 - 2 * math.log(2), 20)
 
 
-def test_units_that_are_outgrown_are_renewed_on_the_way(solve):
+@pytest.mark.parametrize(
+    ("start", "most_iterations"),
+    [
+        pytest.param(10, 100, id="idle steps give way to restoration"),
+        pytest.param(1e4, 110, id="outgrown units are renewed"),
+    ],
+)
+def test_a_contradiction_is_found_soon(solve, start, most_iterations):
     rows = [equal(x**3 + y**3, 3), equal(x**3 + y**3, 5)]
-    result = solve(2, x * y, rows, start=[1e4, 1e4])
+    result = solve(2, x * y, rows, start=[start, start])
     assert result.status is Status.INFEASIBLE
-    assert result.nit < 110
+    assert result.nit < most_iterations
 
 
 def test_mu_is_raised_where_steps_jam_short_of_feasibility(solve):
@@ -157,13 +164,6 @@ def test_mu_is_raised_where_steps_jam_short_of_feasibility(solve):
 def test_restoration_begins_with_the_kinks_smoothed(solve):
     result = solve(3, x + y + z, [equal(x * y * z, 1e-4)], lower=[0, 0, 0], start=[1, 2, 3])
     assert_quick(result, 3 * 1e-4 ** (1 / 3), 70)
-
-
-def test_steps_that_change_nothing_give_way_to_restoration(solve):
-    rows = [equal(x**3 + y**3, 3), equal(x**3 + y**3, 5)]
-    result = solve(2, x * y, rows, start=[10, 10])
-    assert result.status is Status.INFEASIBLE
-    assert result.nit < 100
 
 
 def test_an_epidemic_from_a_constant_guess_is_simulated(solve):

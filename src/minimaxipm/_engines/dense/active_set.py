@@ -4,7 +4,6 @@ DAQP needs curvature in all the unknowns, so it is given a slightly different pr
 caller must measure the error of the answer.
 """
 
-import daqp
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Matrix, Vector, sums
@@ -23,6 +22,8 @@ def by_active_sets(
     n, count, factors = gradients.shape[1], int(levels[-1]), rays.factors
     if n + count > _MOST_UNKNOWNS:
         return None
+    import daqp  # which an affine or a large problem never needs
+
     offsets = rays.offsets - level_heights(rays.heights(), levels)[levels]
     is_distinct = np.ones(offsets.shape, dtype=bool)
     is_distinct[1] = factors[0] != factors[1]
