@@ -124,6 +124,18 @@ class NlTask:
     def _as_written(self) -> "NlTask":
         return NlTask(self._model, self._names, self._derivatives, norms=False, definitions=False)
 
+    @cached_property
+    def _first_order(self) -> Nlp:
+        """The smooth model for what needs no Hessian, if its rows are many and alike."""
+        model, smooth = self._lifted, self._smooth
+        has_many_rows = _is_tall(model) or _has_few_variables(model, smooth.epigraph)
+        if has_many_rows and self._evaluator_name == "NumPy" and not smooth.norms:
+            from minimaxipm._evaluators.stacked import StackedEvaluator
+
+            if stacked := StackedEvaluator.of(model):
+                return _nlp(model, stacked)
+        return self._nlp
+
     def _solve(self, start: Start, options: Options, monitor: Monitor) -> Result:
         monitor.note(f"Derivatives by {self._evaluator_name}")
         with np.errstate(all="ignore"):
@@ -144,7 +156,8 @@ class NlTask:
         if order is not None and not (is_tall and order > 2):
             from minimaxipm._api.nl_dense import solve_densely
 
-            if result := solve_densely(self._smooth, order, start.x, options, monitor):
+            task = self._smooth if order == 2 else self._smooth._replace(nlp=self._first_order)
+            if result := solve_densely(task, order, start.x, options, monitor):
                 return result
         if is_tall:
             from minimaxipm._worst_case.tall import solve_tall
@@ -152,7 +165,7 @@ class NlTask:
             def restricted(rows: Indices) -> Evaluator:
                 return self._evaluator(model.with_rows(rows))
 
-            return solve_tall(self._smooth, restricted, start, options, monitor)
+            return solve_tall(self._smooth, self._first_order, restricted, start, options, monitor)
         return self._smooth.solve(start, options, monitor)
 
     def _solve_lifted(self, start: Start, options: Options, monitor: Monitor) -> Result:
@@ -210,7 +223,7 @@ class NlTask:
     def _tight(self, x: Vector) -> Vector:
         """The lifted variables, with each level at the value of its term."""
         lifted = np.append(self.bounds.clip(x), np.zeros(self._nlp.n - len(x)))
-        return self._lifting.tight_levels(lifted, self._nlp.evaluator.values)
+        return self._lifting.tight_levels(lifted, self._first_order.evaluator.values)
 
     def _lifted_multipliers(self, multipliers: Vector | None) -> Vector | None:
         if multipliers is None or len(multipliers) == self._nlp.m:

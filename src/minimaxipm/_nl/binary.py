@@ -57,7 +57,7 @@ class _Items(NamedTuple):
 def binary_records(data: bytes, start: int, header: Header) -> Records:
     """The records after the newline at `start`."""
     body = _Body(data, start + 1, header)
-    records = Records(map(body.batch, body.windows()), body.words, body.place)
+    records = Records(map(body.batch, body.windows()), len(data), body.words, body.place)
     undefined = np.isnan(records.numbers)
     if undefined.any():
         record = records.first.searchsorted(undefined.argmax(), side="right") - 1
@@ -131,7 +131,7 @@ class _Body:
         letters[heads[:-1]] = items.letters * ~_IS_BOUND.take(items.letters)
         counts = row_sizes.repeat(1 + items.row_counts)
         counts[heads[:-1]] = sizes
-        return Batch(letters, counts, numbers)
+        return Batch(letters, counts.cumsum(), numbers)
 
     def place(self, record: int) -> str:
         for items in self.windows():

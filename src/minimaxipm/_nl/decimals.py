@@ -16,63 +16,68 @@ from numpy.typing import NDArray
 
 from minimaxipm._base.arrays import Indices, Mask, Vector
 
+Bytes = NDArray[np.uint8]
 Words = NDArray[np.uint64]
 
-_MOST_WORDS = 3
-_PADDING = 8 * _MOST_WORDS
+_WIDTH = 24  # bytes of a numeral between its sign and its exponent
+_SHORT = 7
 _LARGEST_EXPONENT = 99
 _PRODUCT_ERROR = 2.0**-96  # a generous bound, relative to the product
 
-_EVERY_BYTE = 0x0101010101010101
-_LAST_BYTES = np.array([2**64 - 2 ** (64 - 8 * count) for count in range(9)], dtype=np.uint64)
-_TENS = np.array([10**power for power in range(19)], dtype=np.uint64)
+_ZERO = np.uint8(ord("0"))
+_POINT = ord(".") ^ _ZERO
+_LAST_BYTES = np.tri(_WIDTH + 1, _WIDTH, -1, np.uint8)[:, ::-1] * np.uint8(255)
+_TENS = np.array([10**power for power in range(20)], dtype=np.uint64)
 
 
-def decimal_values(text: NDArray[np.uint8], starts: Indices, ends: Indices) -> Vector:
+def decimal_values(text: Bytes, starts: Indices, ends: Indices) -> Vector:
     """The value of each text[start:end], or NaN for those left to a general routine.
 
     Left over are words that are not numerals, numerals with over 18 significant digits or an
     extreme exponent, and near ties. Every word must have a byte after it.
     """
-    padded = np.concatenate([np.zeros(_PADDING, np.uint8), text])
-    # windows[i + _PADDING - 8] holds the eight bytes before text[i].
-    windows: Words = np.ndarray(len(padded) - 7, "<u8", padded, strides=1).astype(np.uint64)
-    lengths = ends - starts
-    integers, valid = _eight_digits(windows[_PADDING - 8 :].take(ends), lengths)
-    values = integers.view(np.int64).astype(np.float64)
-    others = (~valid | (lengths > 8) | (lengths == 0)).nonzero()[0]
-    if len(others):
-        values[others] = _reals(text, windows, starts.take(others), ends.take(others))
+    padded = np.concatenate([np.zeros(_WIDTH, np.uint8), text])
+    integers, valid = _short_integers(padded, ends, ends - starts, len(ends) // 16)
+    values = integers.astype(np.float64)
+    if len(others := (~valid).nonzero()[0]):
+        values[others] = _reals(padded, starts.take(others), ends.take(others))
     return values
 
 
-def _reals(text: NDArray[np.uint8], windows: Words, starts: Indices, ends: Indices) -> Vector:
+def _short_integers(
+    padded: Bytes, ends: Indices, lengths: Indices, few: int
+) -> tuple[Indices, Mask]:
+    """Their values, and which words are such. A `few` of the longest may be passed over."""
+    lengths = lengths.astype(np.uint8) * ((lengths > 0) & (lengths <= _SHORT))
+    total, valid = np.zeros(len(ends), np.int32), lengths > 0
+    for place in range(_SHORT):
+        if np.count_nonzero(goes_on := lengths > place) <= few:
+            return total, valid & ~goes_on
+        digits = (padded[_WIDTH - 1 - place :].take(ends) ^ _ZERO) * goes_on
+        valid &= digits < 10
+        total += digits * np.int32(10**place)
+    return total, valid
+
+
+def _reals(padded: Bytes, starts: Indices, ends: Indices) -> Vector:
     """Read numerals of the form [sign] whole [. fraction] [e [sign] exponent]."""
+    text = padded[_WIDTH:]
     signs, starts = _signs(text, starts)
     marks = _first_of((text | 0x20) == ord("e"), starts, ends)
-    points = _first_of(text == ord("."), starts, marks)
-    whole_lengths, fraction_lengths = points - starts, np.maximum(marks - points - 1, 0)
-    whole, whole_valid = _digits(windows, points, whole_lengths)
-    fraction, valid = _digits(windows, marks, fraction_lengths)
-    lengths = whole_lengths + fraction_lengths
-    valid &= whole_valid & (lengths > 0) & ((lengths < len(_TENS)) | (whole == 0))
-    mantissas = whole * _TENS.take(fraction_lengths, mode="clip") + fraction
-
-    exponents = -fraction_lengths
-    marked = (marks < ends).nonzero()[0]
-    if len(marked):
-        exponent_signs, exponent_starts = _signs(text, marks[marked] + 1)
-        lengths = ends[marked] - exponent_starts
-        sizes, sizes_valid = _digits(windows, ends[marked], lengths)
-        exponents[marked] += exponent_signs * sizes.view(np.int64)
-        valid[marked] &= sizes_valid & (lengths > 0)
+    mantissas, exponents, valid = _mantissas(padded, marks, marks - starts)
+    if len(marked := (marks < ends).nonzero()[0]):
+        exponent_signs, starts = _signs(text, marks[marked] + 1)
+        sizes, sizes_valid = _short_integers(padded, ends[marked], ends[marked] - starts, 0)
+        exponents[marked] += exponent_signs * sizes
+        valid[marked] &= sizes_valid
     valid &= np.abs(exponents) <= _LARGEST_EXPONENT
 
     values, settled = _rounded_products(mantissas.view(np.int64) * valid, exponents)
-    return np.where(valid & settled, values * signs, np.nan)
+    values[~(valid & settled)] = np.nan
+    return values * signs
 
 
-def _signs(text: NDArray[np.uint8], starts: Indices) -> tuple[Indices, Indices]:
+def _signs(text: Bytes, starts: Indices) -> tuple[Indices, Indices]:
     """1 or -1 for each numeral, and where it goes on after any sign."""
     leading = text.take(starts)
     negative = leading == ord("-")
@@ -86,27 +91,37 @@ def _first_of(marked: Mask, starts: Indices, ends: Indices) -> Indices:
     return np.minimum(following, ends, out=following)
 
 
-def _digits(windows: Words, ends: Indices, lengths: Indices) -> tuple[Words, Mask]:
-    """The integers that runs of digits spell, and which are all digits and below 10¹⁸."""
-    total, valid = _eight_digits(windows[_PADDING - 8 :].take(ends), lengths)
-    for word in range(1, min(_MOST_WORDS, (int(lengths.max()) + 7) // 8)):
-        earlier = windows[_PADDING - 8 * (word + 1) :].take(ends)
-        part, part_valid = _eight_digits(earlier, lengths - 8 * word)
-        total += part * _TENS[8 * word]
-        valid &= part_valid & (part < _TENS[18 - 8 * word])
-    return total, valid & (lengths <= 8 * _MOST_WORDS)
+def _mantissas(padded: Bytes, ends: Indices, lengths: Indices) -> tuple[Words, Indices, Mask]:
+    """whole[.fraction] as an integer below 10¹⁸ and a power of ten, and which words are such."""
+    windows = np.ndarray(len(padded) - _WIDTH + 1, f"V{_WIDTH}", padded, strides=1)
+    digits = windows[ends].view(np.uint8).reshape(-1, _WIDTH) ^ _ZERO
+    digits &= _LAST_BYTES.take(lengths, axis=0, mode="clip")
+
+    points = (digits == _POINT).argmax(axis=1)
+    places = points + np.arange(0, digits.size, _WIDTH)
+    has_point = digits.take(places) == _POINT
+    digits.reshape(-1)[places.compress(has_point)] = 0
+    strays = (digits > 9).view(np.uint64)
+    valid = (strays[:, 0] | strays[:, 1] | strays[:, 2]) == 0
+
+    high, middle, low = _eight_digits(digits.view("<u8")).T
+    valid &= (high < 1000) & (lengths > has_point) & (lengths <= _WIDTH)
+    total = high * _TENS[16] + middle * _TENS[8] + low
+    # The point was read as a 0, which makes what stands before it ten times too large.
+    decimals = (_WIDTH - 1 - points) * has_point
+    unit = _TENS.take(decimals, mode="clip")
+    total -= total // unit // 10 * has_point * 9 * unit
+    return total, -decimals, valid & (total < _TENS[18])
 
 
-def _eight_digits(words: Words, lengths: Indices) -> tuple[Words, Mask]:
-    """The integers that the last `lengths` bytes of each word spell, and which are all digits."""
-    digits = (words ^ (ord("0") * _EVERY_BYTE)) & _LAST_BYTES.take(lengths, mode="clip")
-    # Adding 118 carries a byte over 9 into its top bit.
-    valid = ((digits + 118 * _EVERY_BYTE) | digits) & (128 * _EVERY_BYTE) == 0
+def _eight_digits(words: Words) -> Words:
+    """The integer whose digits are the bytes of each word, in place of that word."""
     # Each product joins neighbours: digits into pairs, pairs into fours, fours into eight.
-    pairs = (digits * (1 + (10 << 8)) >> 8) & 0x00FF00FF00FF00FF
-    fours = (pairs * (1 + (100 << 16)) >> 16) & 0x0000FFFF0000FFFF
-    eights = fours * (1 + (10_000 << 32)) >> 32
-    return eights.view(np.uint64), valid
+    for digits, kept in ((1, 0x00FF00FF00FF00FF), (2, 0x0000FFFF0000FFFF), (4, 0xFFFFFFFF)):
+        words *= 1 + (10**digits << 8 * digits)
+        words >>= 8 * digits
+        words &= kept
+    return words
 
 
 def _rounded_products(mantissas: Indices, exponents: Indices) -> tuple[Vector, Mask]:

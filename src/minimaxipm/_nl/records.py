@@ -16,10 +16,10 @@ _MOST_NUMBERS = 2**31 - 1
 
 
 class Batch(NamedTuple):
-    """Consecutive records: the letter of each, how many numbers it has, and all those numbers."""
+    """Consecutive records: the letter of each, where its numbers end, and all those numbers."""
 
     letters: NDArray[np.uint8]
-    counts: Indices
+    ends: Indices
     numbers: Vector
 
 
@@ -30,22 +30,24 @@ class Records:
     """
 
     def __init__(
-        self, batches: Iterable[Batch], words: list[str], place: Callable[[int], str]
+        self, batches: Iterable[Batch], most: int, words: list[str], place: Callable[[int], str]
     ) -> None:
-        # A bytearray grows in place, where concatenation would hold everything twice.
-        letters, first, numbers = bytearray(), bytearray(4), bytearray()
+        """There are at `most` so many records, and numbers. Growing arrays would double memory."""
+        most = min(most, _MOST_NUMBERS)
+        letters, first = np.empty(most + 1, np.uint8), np.empty(most + 1, np.int32)
+        numbers = np.empty(most)
+        first[0] = self.count = used = 0
         for batch in batches:
-            earlier = len(numbers) // 8
-            if earlier + len(batch.numbers) > _MOST_NUMBERS:
+            begin, self.count = self.count, self.count + len(batch.letters)
+            if max(self.count, used + len(batch.numbers)) > _MOST_NUMBERS:
                 raise InputError(f"the file holds more than {_MOST_NUMBERS} numbers")
-            letters += batch.letters.data
-            first += (batch.counts.cumsum() + earlier).astype(np.int32).data
-            numbers += batch.numbers.data
-        self.count = len(letters)
-        letters.append(END)
-        self.letters = np.frombuffer(letters, np.uint8)
-        self.first = np.frombuffer(first, np.int32)
-        self.numbers = np.frombuffer(numbers, np.float64)
+            letters[begin : self.count] = batch.letters
+            first[begin + 1 : self.count + 1] = batch.ends + used
+            numbers[used : used + len(batch.numbers)] = batch.numbers
+            used += len(batch.numbers)
+        letters[self.count] = END
+        self.letters, self.first = letters[: self.count + 1], first[: self.count + 1]
+        self.numbers = numbers[:used]
         self._words = words
         self._place = place
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Mask, Vector, ranges
+from minimaxipm._base.arrays import Indices, Mask, Vector, offsets, ranges
 from minimaxipm._nl.header import Header
 from minimaxipm._nl.records import END, Records
 from minimaxipm._nl.syntax import (
@@ -14,9 +14,12 @@ from minimaxipm._nl.syntax import (
     ROW_COUNT_FIELD,
     UNKNOWN,
     by_letter,
+    looked_up,
 )
 
-_OPENS_SEGMENT = by_letter({HEADS + chr(END): 1}).view(bool)
+_BLOCK_RECORDS = 1 << 17  # work arrays for all at once would take more memory than the records
+
+_OPENS_SEGMENT = by_letter({HEADS + chr(END): 1})
 _HAS_EXPRESSION = by_letter({HEADS_WITH_EXPRESSION: 1}).view(bool)
 
 
@@ -33,20 +36,23 @@ class Segments:
     """Segments are numbered in file order. Segment i starts at the record heads[i]."""
 
     def __init__(self, records: Records, header: Header) -> None:
-        _check_number_counts(records)
-        lettered = (records.letters != 0).nonzero()[0]
-        places = _OPENS_SEGMENT[records.letters[lettered]].nonzero()[0]
-        limits = lettered[places]
+        for start in range(0, records.count, _BLOCK_RECORDS):
+            _check_number_counts(records, start, min(start + _BLOCK_RECORDS, records.count))
+        limits = looked_up(_OPENS_SEGMENT, records.letters).view(bool).nonzero()[0]
         if limits[0] != 0:
             raise records.damage(0, "expected the first letter of a segment")
         self.records = records
         self.heads = limits[:-1]
         self.letters = records.letters[self.heads]
-        self.row_counts = lettered[places[:-1] + 1] - self.heads - 1
+        # Records with no letter come in runs. One that follows a head is that segment's rows.
+        is_bare = records.letters == 0
+        before, last = (is_bare[1:] != is_bare[:-1]).nonzero()[0].reshape(-1, 2).T
+        bare_counts, runs = offsets(last - before), before.searchsorted(limits)
+        self.row_counts = np.append(last - before, 0)[runs[:-1]] * is_bare[self.heads + 1]
         self._present = self.letters.tobytes()
         self._check_row_counts(header)
 
-        node_counts = places[1:] - places[:-1] - 1
+        node_counts = np.diff(limits - bare_counts[runs]) - 1
         has_expression = _HAS_EXPRESSION[self.letters]
         after_rows = self.heads + self.row_counts + 1
         found = node_counts > 0
@@ -118,14 +124,16 @@ class Segments:
             )
 
 
-def _check_number_counts(records: Records) -> None:
-    letters = records.letters[:-1]
-    expected, found = NUMBER_COUNT[letters], records.first[1:] - records.first[:-1]
+def _check_number_counts(records: Records, start: int, stop: int) -> None:
+    letters, found = records.letters[start:stop], np.diff(records.first[start : stop + 1])
+    expected = looked_up(NUMBER_COUNT, letters)
     valid = (found == expected) | ((letters == 0) & (found > 0))
     if valid.all():
         return
-    record = valid.argmin()
-    if expected[record] == UNKNOWN:
-        raise records.damage(record, "expected a number, a segment or a part of an expression")
-    numbers = ("no number", "one number", "two numbers", "three numbers")[expected[record]]
-    raise records.damage(record, f"expected {numbers} after the letter {chr(letters[record])}")
+    wrong = valid.argmin()
+    if expected[wrong] == UNKNOWN:
+        cause = "expected a number, a segment or a part of an expression"
+    else:
+        numbers = ("no number", "one number", "two numbers", "three numbers")[expected[wrong]]
+        cause = f"expected {numbers} after the letter {chr(letters[wrong])}"
+    raise records.damage(start + wrong, cause)

@@ -15,6 +15,11 @@ def by_letter(entries: Mapping[str, int], default: int = 0) -> Table:
     return _table({letters.encode(): value for letters, value in entries.items()}, default)
 
 
+def looked_up(table: Table, letters: NDArray[np.uint8]) -> Table:
+    """table[letters], several times as fast."""
+    return np.frombuffer(letters.tobytes().translate(table.tobytes()), np.int8)
+
+
 def _table(entries: Mapping[Iterable[int], int], default: int) -> Table:
     table = np.full(256, default, dtype=np.int8)
     for codes, value in entries.items():

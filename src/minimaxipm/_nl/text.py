@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from minimaxipm._base.arrays import Indices, Vector, offsets, ranges
 from minimaxipm._base.errors import InputError
+from minimaxipm._nl.digraph import mask_of
 from minimaxipm._nl.records import Batch, Records
 from minimaxipm._nl.syntax import NAMED
 
@@ -31,7 +32,10 @@ _NAME_AFTER_NUMBERS = {
 def text_records(data: bytes, start: int) -> Records:
     """The records after the newline at `start`. Blank lines and comments yield none."""
     data, words = _words_set_aside(data, start)
-    return Records(map(_batch, _chunks(data, start)), words, partial(_place, data, start))
+    text = np.frombuffer(data, np.uint8)
+    pieces = (text[at : at + _CHUNK_BYTES] for at in range(start, len(text), _CHUNK_BYTES))
+    gaps = sum(int(np.count_nonzero(piece <= _SPACE)) for piece in pieces)
+    return Records(map(_batch, _chunks(data, start)), gaps, words, partial(_place, data, start))
 
 
 def _words_set_aside(data: bytes, start: int) -> tuple[bytes, list[str]]:
@@ -72,21 +76,21 @@ def _chunks(data: bytes, start: int) -> Iterator[NDArray[np.uint8]]:
 
 def _batch(chunk: NDArray[np.uint8]) -> Batch:
     starts, ends, first = _tokens(chunk)
-    leaders = first[:-1]
-    letters = chunk.take(starts.take(leaders))
-    lettered = letters >= _FIRST_LETTER
-    letters *= lettered
-    starts[leaders] += lettered
+    leaders, initials = first[:-1], chunk.take(starts)
+    is_lettered = initials >= _FIRST_LETTER
+    letters = (initials * is_lettered).take(leaders)
+    if np.count_nonzero(is_lettered) > np.count_nonzero(letters):  # as in the word Infinity
+        is_lettered &= mask_of(leaders, len(starts))
+    starts += is_lettered
     numbers = _numbers(chunk, starts, ends)
-    counts = first[1:] - leaders
     others = np.isnan(numbers).nonzero()[0]
-    if len(others):
-        # A letter may stand alone, and a line's numbers end at its first other word.
-        leaders = leaders + (starts[leaders] == ends[leaders])
-        next_other = np.append(others, len(numbers))[others.searchsorted(leaders)]
-        counts = np.minimum(first[1:], next_other) - leaders
-        numbers = numbers[ranges(leaders, counts)]
-    return Batch(letters, counts, numbers)
+    if not len(others):
+        return Batch(letters, first[1:], numbers)
+    # A letter may stand alone, and a line's numbers end at its first other word.
+    leaders = leaders + (starts[leaders] == ends[leaders])
+    next_other = np.append(others, len(numbers))[others.searchsorted(leaders)]
+    counts = np.minimum(first[1:], next_other) - leaders
+    return Batch(letters, counts.cumsum(), numbers[ranges(leaders, counts)])
 
 
 def _tokens(chunk: NDArray[np.uint8]) -> tuple[Indices, Indices, Indices]:

@@ -1,6 +1,5 @@
 """Link the prefix notation of an .nl file's expressions into trees, with no stack."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,12 @@ from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.header import Header
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._nl.records import Records
+from minimaxipm._nl.repeats import Run, run_within
 from minimaxipm._nl.segments import Forest
 from minimaxipm._nl.syntax import ARITY, COUNTED, NODES, UNKNOWN, by_letter
 
 # Small enough for the work arrays to stay in the processor's cache.
-_BLOCK_NODES = 1 << 15
+_BLOCK_NODES = 1 << 16
 
 _IS_NODE = by_letter({NODES: 1}).view(bool)
 _OP = by_letter({"lns": Op.CONSTANT, "v": Op.VARIABLE, "f": Op.CALL, "h": Op.STRING})
@@ -28,33 +28,43 @@ class _Nodes(NamedTuple):
     arity: Indices
 
 
+class _Block(NamedTuple):
+    """Whole trees, with their nodes and their operands counted from 0."""
+
+    op: NDArray[np.int8]
+    value: Vector
+    ends: Indices  # of each node's operands
+    operands: Indices
+
+
 def read_trees(records: Records, forest: Forest, header: Header) -> tuple[Graph, Indices]:
     """The expressions as written, one node for each record of `node_records`, and their roots.
 
     Opcodes are still the file's own, and defined variables are still leaves.
     """
-    roots = offsets(forest.sizes)
+    roots, trees = offsets(forest.sizes), len(forest.sizes)
     count = int(roots[-1])
     graph = Graph(
         np.empty(count, dtype=np.int8),
         np.empty(count),
-        np.zeros(count + 1, dtype=np.intp),
-        np.empty(count - len(forest.sizes), dtype=np.intp),
+        np.empty(count + 1, dtype=np.intp),
+        np.empty(count - trees, dtype=np.intp),
     )
-    cuts = {len(forest.sizes), *roots.searchsorted(np.arange(0, count, _BLOCK_NODES)).tolist()}
-    for begin, end in pairwise(sorted(cuts)):
-        low, high = roots[begin], roots[end]
-        block = node_records(records, int(forest.starts[begin]), int(forest.ends[end - 1]))
-        nodes = _read_nodes(records, block, header)
-        first, local_roots = offsets(nodes.arity), roots[begin:end] - low
-        # In a stack machine that reads the nodes in turn, how the count of open slots has changed.
-        heights = first - np.arange(len(first))
-        _check_balance(records, nodes, heights, local_roots, forest.ends[begin:end])
-        graph.op[low:high], graph.value[low:high] = nodes.op, nodes.value
-        graph.first[low + 1 : high + 1] = first[1:] + (low - begin)
-        graph.operands[low - begin : high - end] = low + _operands(
-            nodes, first, heights, local_roots
-        )
+    graph.first[0] = begin = 0
+    while begin < trees:
+        low = int(roots[begin])
+        end = min(int(roots.searchsorted(low + _BLOCK_NODES)), trees)
+        run = run_within(records, forest, range(begin, end), _variables(header).stop)
+        if run:
+            end = begin + run.period * len(run.numbers)
+            block = _copies(_linked(records, forest, header, begin, begin + run.period), run)
+        else:
+            block = _linked(records, forest, header, begin, end)
+        high = int(roots[end])
+        graph.op[low:high], graph.value[low:high] = block.op, block.value
+        np.add(block.ends, low - begin, out=graph.first[low + 1 : high + 1])
+        np.add(block.operands, low, out=graph.operands[low - begin : high - end])
+        begin = end
     return graph, roots[:-1]
 
 
@@ -63,12 +73,39 @@ def node_records(records: Records, start: int = 0, stop: int | None = None) -> I
     return _IS_NODE[records.letters[start:stop]].nonzero()[0] + start
 
 
+def _linked(records: Records, forest: Forest, header: Header, begin: int, end: int) -> _Block:
+    places = node_records(records, int(forest.starts[begin]), int(forest.ends[end - 1]))
+    nodes = _read_nodes(records, places, header)
+    first, roots = offsets(nodes.arity), offsets(forest.sizes[begin:end])[:-1]
+    # In a stack machine that reads the nodes in turn, how the count of open slots has changed.
+    heights = first - np.arange(len(first))
+    _check_balance(records, nodes, heights, roots, forest.ends[begin:end])
+    return _Block(nodes.op, nodes.value, first[1:], _operands(nodes, first, heights, roots))
+
+
+def _copies(block: _Block, run: Run) -> _Block:
+    """The whole run, from its first period."""
+    steps = np.arange(len(run.numbers))[:, None]
+    values = run.numbers.take(_IS_NODE[run.letters].nonzero()[0], axis=1)
+    values[:, block.op < Op.CONSTANT] = 0.0
+    return _Block(
+        np.tile(block.op, len(steps)),
+        values.ravel(),
+        (block.ends + len(block.operands) * steps).ravel(),
+        (block.operands + len(block.op) * steps).ravel(),
+    )
+
+
+def _variables(header: Header) -> range:
+    return range(header.variable_count + header.defined_count)
+
+
 def _read_nodes(records: Records, nodes: Indices, header: Header) -> _Nodes:
     letters = records.letters.take(nodes)
     op, value = _OP.take(letters), records.reals(nodes, 0)
     arity = np.zeros(len(nodes), dtype=np.intp)
-    variables = range(header.variable_count + header.defined_count)
-    records.integers(nodes.compress(letters == ord("v")), 0, "the variable's index", variables)
+    variables = nodes.compress(letters == ord("v"))
+    records.integers(variables, 0, "the variable's index", _variables(header))
 
     calls, operators = (letters == ord("f")).nonzero()[0], (letters == ord("o")).nonzero()[0]
     if len(calls):

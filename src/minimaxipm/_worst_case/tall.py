@@ -40,10 +40,18 @@ Restriction = Callable[[Indices], Evaluator]
 
 
 def solve_tall(
-    task: SmoothTask, restricted: Restriction, start: Start, options: Options, monitor: Monitor
+    task: SmoothTask,
+    scanned: Nlp,
+    restricted: Restriction,
+    start: Start,
+    options: Options,
+    monitor: Monitor,
 ) -> Result:
-    """As `task.solve`. `restricted(rows)` evaluates those constraints, then the objective."""
-    rows = _Rows(task, restricted, start, options, monitor)
+    """As `task.solve`. `scanned` is the task's model, and is asked for values only.
+
+    `restricted(rows)` evaluates those constraints, then the objective.
+    """
+    rows = _Rows(task, scanned, restricted, start, options, monitor)
     with np.errstate(all="ignore"):
         return exchange(rows, start.x, monitor, maximise=task.nlp.sense < 0)
 
@@ -65,6 +73,7 @@ class _Rows:
     def __init__(
         self,
         task: SmoothTask,
+        scanned: Nlp,
         restricted: Restriction,
         start: Start,
         options: Options,
@@ -72,7 +81,7 @@ class _Rows:
     ) -> None:
         nlp = task.nlp
         self._task, self._restricted, self._start = task, restricted, start
-        self._options, self._monitor = options, monitor
+        self._scanned, self._options, self._monitor = scanned, options, monitor
         self._epigraph = epigraph = task.epigraph.only(~np.isnan(task.epigraph.weights))
         ends = [bound[epigraph.variables] * epigraph.directions for bound in nlp.bounds]
         self._level_bounds = Bounds(np.minimum(*ends), np.maximum(*ends))
@@ -91,7 +100,7 @@ class _Rows:
         return int(np.count_nonzero(self._in_hand))
 
     def look(self, x: Vector, finite: Result | None, *, closely: bool) -> _Scan:
-        nlp, epigraph, in_hand = self._task.nlp, self._epigraph, self._in_hand.copy()
+        nlp, epigraph, in_hand = self._scanned, self._epigraph, self._in_hand.copy()
         level_of_row, directions = epigraph.level_of_row, epigraph.directions
         x = nlp.bounds.clip(x)
         x[epigraph.variables] = 0.0

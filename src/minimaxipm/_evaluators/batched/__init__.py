@@ -30,10 +30,10 @@ class BatchedEvaluator:
     Raises `UnsupportedError` for imported functions, and for a model that is too deeply nested.
     """
 
-    @np.errstate(all="ignore")
     def __init__(self, model: Model, *, is_brief: bool = False) -> None:
-        self._tape = Tape(model.graph, model.roots, is_brief=is_brief)
-        if any(batch.rule is RULES[Op.CALL] for batch in self._tape.batches):
+        self._model, self._is_brief = model, is_brief
+        calls = RULES[Op.CALL]
+        if model.graph.functions and any(batch.rule is calls for batch in self._tape.batches):
             names = ", ".join(function.name for function in model.graph.functions)
             raise UnsupportedError(f"the model calls imported functions ({names}), which need ASL")
         self._linear = model.linear
@@ -63,6 +63,12 @@ class BatchedEvaluator:
     def hessian(self, x: Vector, weights: Vector) -> Vector:
         self._differentiate_at(x)
         return self._hessian.entries(weights)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _tape(self) -> Tape:
+        """Set up on demand: the rows' stacks may do all the work."""
+        return Tape(self._model.graph, self._model.roots, is_brief=self._is_brief)
 
     @cached_property
     @np.errstate(all="ignore")
