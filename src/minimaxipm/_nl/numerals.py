@@ -18,7 +18,10 @@ def numerals(values: Vector) -> str:
     sizes, is_zero = np.abs(values), values == 0
     sizes[is_zero] = 1.0
     if np.count_nonzero(values) < _MANY or not _SMALLEST < sizes.min() <= sizes.max() < _LARGEST:
-        return EXACT * len(values) % tuple(values.tolist())
+        # Most multipliers of a tall model are 0, and need no formatting.
+        is_shown = ~is_zero | np.signbit(values)
+        lines = is_shown.tobytes().decode().replace("\0", "0\n").replace("\1", EXACT)
+        return lines % tuple(values[is_shown].tolist())
     from minimaxipm._nl.decimals import scaled
 
     exponents = np.floor(np.log10(sizes) + 1e-12).astype(np.int64)

@@ -138,12 +138,9 @@ class ConicModel:
         self._cone = _cone(layout, rows, box, self.lengths[boxed])
         programme = interior.Programme(
             self._cone,
-            np.concatenate(
-                [
-                    self.basis[boxed] / self.lengths[boxed, None],
-                    gradients @ (effective / region.size),
-                ]
-            ),
+            np.hstack(
+                [self.basis[boxed].T / self.lengths[boxed], effective.T / region.size @ gradients.T]
+            ).T,
             np.concatenate([np.zeros(len(boxed), dtype=np.intp), layout.levels]),
             layout.shared_count,
             root @ self.basis / region.size**0.5,

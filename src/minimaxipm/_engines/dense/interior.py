@@ -27,7 +27,10 @@ Enough = Callable[[float], float]
 
 
 class Programme(NamedTuple):
-    """The rows are sorted by level. From level `shared_count` on, each has only one."""
+    """The rows are sorted by level. From level `shared_count` on, each has only one.
+
+    The gradients are stored by columns, along which NumPy and BLAS then run.
+    """
 
     cone: Cone
     gradients: Matrix
@@ -155,7 +158,7 @@ class Newton:
 
     def __init__(self, programme: Programme) -> None:
         self._programme, (_, gradients, levels, shared, root, _) = programme, programme
-        self._count, self._curvature = int(levels[-1]) + 1, root.T @ root
+        self._curvature = root.T @ root
         self._shared_rows = k = int(np.searchsorted(levels, shared))
         is_few = shared <= _FEW_LEVELS
         self._members = 1.0 * (levels[:k] == np.arange(shared)[:, None]) if is_few else None
@@ -167,7 +170,7 @@ class Newton:
         """False if rounding has put a slack or a dual on the boundary."""
         (cone, along, levels, shared, root, _), k = self._programme, self._shared_rows
         own, coupling, stiffness, spread, heading, across = cone.weigh(s, z)
-        pivots = sums(levels, own, self._count)
+        pivots = self._by_level(own)
         pivots[0] = np.inf
         rows = []
         if heading is not None and across is not None:
@@ -191,7 +194,7 @@ class Newton:
         cone, gradients, levels = self._programme[:3]
         d, t = self._solve(aims, gradient, 1.0)
         dr = gradients @ d
-        t += sums(levels, (self._coupling.conj() * dr).real, self._count) / self._pivots
+        t += self._by_level((self._coupling.conj() * dr).real) / self._pivots
         ds = cone.slack_changes(t[levels], dr)
         dz = (-z if aims is None else aims - z) - cone.weighted(ds)
         return _Point(d, float(t.sum()), ds, dz)
@@ -213,9 +216,14 @@ class Newton:
             relief = self._coupling * t[levels]
         else:
             on_levels, on_values = cone.forces(aims)
-            t = (sums(levels, on_levels, self._count) - weight) / self._pivots
+            t = (self._by_level(on_levels) - weight) / self._pivots
             relief = self._coupling * t[levels] - on_values
         return self._equations.solve((relief.conj() @ gradients).real - gradient), t
+
+    def _by_level(self, values: Vector) -> Vector:
+        """The total of each level's rows."""
+        levels, shared, k = self._programme.levels, self._programme.shared_count, self._shared_rows
+        return np.concatenate([sums(levels[:k], values[:k], shared), values[k:]])
 
     def _centred(
         self, rows: Matrix, coupling: Vector, stiffness: Vector, pivots: Vector
@@ -224,7 +232,7 @@ class Newton:
         if self._members is not None:
             weights = self._members * coupling
             means = weights @ rows / pivots[:, None]
-            shares = (weights / stiffness).T @ means
+            shares = (means.T @ (weights / stiffness)).T
         else:
             levels = self._programme.levels[: len(rows)]
             means, starts = (
@@ -239,14 +247,17 @@ class Newton:
 
 
 def _start(programme: Programme, clearances: Vector) -> _Point:
-    """Centred within each level, with duals that sum to 1. The bounds get the mean product."""
+    """Centred within each level, with duals that sum to 1.
+
+    The bounds may have to hold the pull of all the levels, so together they get as much as those.
+    """
     cone, gradients, levels = programme[:3]
     tops = level_heights(cone.heights(), levels)
     heights = tops + np.maximum(clearances, 1e-15 * np.abs(tops))
     heights[0] = 0.0
     s, z = cone.centre(heights[levels])
     products = 1.0 / sums(levels, cone.forces(z)[0], len(tops))
-    products[0] = products[1:].sum() / (len(tops) - 1)
+    products[0] = products[1:].sum() / (len(tops) - 1) * max(1.0, len(tops) / gradients.shape[1])
     return _Point(
         np.zeros(gradients.shape[1]), float(clearances[1:].sum()), s, z * products[levels]
     )
