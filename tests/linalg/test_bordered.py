@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from minimaxipm._base.sparse import Pattern
-from minimaxipm._linalg.factorizations import factorization_for
+from minimaxipm._linalg.choice import factorization_for
 
 ORDER = 512
 

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from minimaxipm._base.sparse import Pattern, Sparse
+from minimaxipm._linalg.choice import factorization_for
 from minimaxipm._linalg.condensing import Condensing
-from minimaxipm._linalg.factorizations import factorization_for
 from minimaxipm._linalg.kkt import CondensedKkt, KktMatrix
 from minimaxipm._linalg.solver import KktSolver, SingularSystem
 

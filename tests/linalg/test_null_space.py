@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from minimaxipm._base.sparse import Sparse
-from minimaxipm._linalg.factorizations import Reduced, factorization_for
+from minimaxipm._linalg.choice import factorization_for
+from minimaxipm._linalg.null_space import Reduced
 
 
 def convection(side):

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Matrix, Vector, irregular
+from minimaxipm._base.digraph import mask_of
 from minimaxipm._base.names import LazyNames
 from minimaxipm._evaluators.protocol import MeteredEvaluator
 from minimaxipm._model.dense import DenseProblem, Maxima
 from minimaxipm._model.problem import Bounds, Nlp
-from minimaxipm._nl.digraph import mask_of
 from minimaxipm._options import Options
 from minimaxipm._result import Result
 from minimaxipm._solve.dense import DenseOutcome, solve_dense, suits

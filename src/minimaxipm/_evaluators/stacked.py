@@ -47,7 +47,7 @@ class StackedEvaluator:
 
     @classmethod
     def of(cls, model: Model) -> StackedEvaluator | None:
-        """None if the model is small, has too many shapes, or has branches or imported functions."""
+        """None if the model is small, or has too many shapes, branches or imported functions."""
         if len(model.graph.op) < _LEAST_NODES or model.graph.functions:
             return None
         try:

@@ -13,6 +13,7 @@ import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Matrix, Vector
 from minimaxipm._base.sparse import Pattern
+from minimaxipm._linalg.factorizations import Factorization, Inertia, inertia_of
 
 # Each round takes a sweep, so a long chain is better left to a sparse factorisation.
 _MOST_ROUNDS = 3
@@ -33,6 +34,7 @@ class Border:
     def __init__(self, pattern: Pattern, in_border: Mask, rounds: list[_Round]) -> None:
         self._outer, self._inner = in_border.nonzero()[0], (~in_border).nonzero()[0]
         self.order = width = len(self._outer)
+        self.rest = Pattern((width, width), *np.triu_indices(width))
         # With the unknowns of B numbered first, C and D are one array.
         place = np.empty(len(in_border), dtype=np.intp)
         place[np.concatenate([self._inner, self._outer])] = np.arange(len(in_border))
@@ -101,3 +103,26 @@ class Border:
         solution = np.empty(len(inner) + len(outer))
         solution[self._inner], solution[self._outer] = inner, outer
         return solution
+
+
+class Bordered:
+    """All but a dense border in closed form, and then a small dense matrix."""
+
+    name, pivots = "elimination", False
+
+    def __init__(self, border: Border, rest: Factorization) -> None:
+        self._border, self._rest = border, rest
+        self._triangle = border.rest.rows, border.rest.columns
+
+    @np.errstate(all="ignore")
+    def factorize(self, values: Vector) -> Inertia:
+        pivots, rest = self._border.eliminate(values)
+        if not np.isfinite(rest).all():
+            return Inertia(0, 0, len(pivots) + len(rest))
+        return Inertia(
+            *np.add(inertia_of(pivots), self._rest.factorize(rest[self._triangle])).tolist()
+        )
+
+    def solve(self, right_side: Vector) -> Vector:
+        inner, left = self._border.reduced(right_side)
+        return self._border.completed(inner, self._rest.solve(left))

@@ -6,8 +6,9 @@ import numpy as np
 
 from minimaxipm._base.arrays import Vector, sums
 from minimaxipm._base.sparse import Pattern, Sparse
+from minimaxipm._linalg.choice import factorization_for
 from minimaxipm._linalg.condensing import Condensing, Gram
-from minimaxipm._linalg.factorizations import Inertia, factorization_for
+from minimaxipm._linalg.factorizations import Inertia
 
 # Lets a quasi-definite matrix be factorised in any order. Refinement takes it out again.
 _STATIC_SHIFT = 1e-10

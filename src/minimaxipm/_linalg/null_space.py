@@ -3,7 +3,7 @@
     [ H   Aᵀ ]     A = [ B  N ], where the square B belongs to the states
     [ A   0  ]     Z = [ -B⁻¹N ; I ] spans the moves that keep to the equalities
 
-An LU factorisation of B is much cheaper than one of the whole matrix. What is left is the small
+A factorisation of B is much cheaper than one of the whole matrix. What is left is the small
 dense ZᵀHZ, which also tells the inertia (Nocedal and Wright 2006, section 16.2).
 """
 
@@ -11,13 +11,44 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import splu
 
 from minimaxipm._base.arrays import Indices, Matrix, Vector, largest
 from minimaxipm._base.sparse import Pattern, Sparse
+from minimaxipm._linalg.factorizations import Feral, Inertia
+from minimaxipm._linalg.square import Square
 
 # Beyond this, squaring Z loses the curvature of the other moves, as under unstable dynamics.
 _MOST_GROWTH = 1e5
+
+
+class Reduced:
+    """The states first, and then a small dense matrix. Without states, feral does it all."""
+
+    name, pivots = "null space", False
+
+    def __init__(self, pattern: Pattern, equalities: int) -> None:
+        self._pattern, self._equalities = pattern, equalities
+        self._space: NullSpace | None = None
+        order = pattern.shape[0] - 2 * equalities
+        self._triangle = np.triu_indices(order)
+        self._rest = Feral(Pattern((order, order), *self._triangle))
+
+    @np.errstate(all="ignore")
+    def factorize(self, values: Vector) -> Inertia:
+        if self.pivots:
+            return self._rest.factorize(values)
+        self._space = self._space or NullSpace.of(self._pattern, self._equalities, values)
+        if self._space is None or (rest := self._space.eliminate(values)) is None:
+            self._space, self._rest, self.pivots = None, Feral(self._pattern), True
+            return self.factorize(values)
+        positive, negative, zero = self._rest.factorize(rest[self._triangle])
+        return Inertia(positive + self._equalities, negative + self._equalities, zero)
+
+    def solve(self, right_side: Vector) -> Vector:
+        if self._space is None:
+            return self._rest.solve(right_side)
+        x, left = self._space.reduced(right_side)
+        return self._space.completed(x, self._rest.solve(left), right_side)
 
 
 class NullSpace:
@@ -37,7 +68,8 @@ class NullSpace:
         sides = np.append(first[upper], second[above]), np.append(second[upper], first[above])
         self._hessian = _Block((n, n), *sides, np.append(upper, above))
         b, free = np.flatnonzero(is_tie & (first < m)), np.flatnonzero(is_tie & (first >= m))
-        self._b_transposed = _Block((m, m), first[b], second[b], b)
+        self._b = _Block((m, m), second[b], first[b], b)
+        self._square = Square(self._b.pattern)
         self._n_transposed = _Block((n - m, m), first[free] - m, second[free], free)
         self._ties, self._slopes = np.flatnonzero(is_tie), np.zeros(0)
         self._moves = np.eye(n, n - m, -m)
@@ -54,18 +86,10 @@ class NullSpace:
     def eliminate(self, values: Vector) -> Matrix | None:
         """ZᵀHZ, or None if the states are not stably determined."""
         if not np.array_equal(slopes := values.take(self._ties), self._slopes):
-            try:
-                # Single columns suit the small supernodes of a grid better than wide panels.
-                self._factors = splu(
-                    self._b_transposed.compressed(values).T,
-                    permc_spec="MMD_AT_PLUS_A",
-                    diag_pivot_thresh=0.1,
-                    relax=1,
-                    panel_size=1,
-                )
-            except RuntimeError:  # SuperLU's word for a singular matrix
+            if (factors := self._square.factorized(self._b.of(values).values)) is None:
                 return None
-            responses = self._factors.solve(self._n_transposed.of(-values).dense().T)
+            self._factors = factors
+            responses = factors.solve_each(self._n_transposed.of(-values).dense()).T
             if not largest(responses) <= _MOST_GROWTH:
                 return None
             self._moves[: len(responses)], self._slopes = responses, slopes
@@ -82,7 +106,7 @@ class NullSpace:
         """The whole solution, from the first part of `reduced` and the move along Z."""
         x = x + self._moves @ free
         forces = self._unbalanced(x, right_side)[: -len(free)]
-        multipliers = self._factors.solve(forces, "T")  # type: ignore[call-overload]
+        multipliers = self._factors.solve_transposed(forces)
         return np.concatenate([x.take(self._places), multipliers])
 
     def _unbalanced(self, x: Vector, right_side: Vector) -> Vector:
@@ -95,13 +119,13 @@ class _Block:
     def __init__(
         self, shape: tuple[int, int], rows: Indices, columns: Indices, entries: Indices
     ) -> None:
-        self._pattern, places = Pattern.merged(shape, rows, columns)
+        self.pattern, places = Pattern.merged(shape, rows, columns)
         self._entries = np.empty_like(entries)
         self._entries[places] = entries
 
     def of(self, values: Vector) -> Sparse:
-        return Sparse(self._pattern, values.take(self._entries))
+        return Sparse(self.pattern, values.take(self._entries))
 
     def compressed(self, values: Vector) -> csr_array[np.float64]:
-        pattern = self._pattern
+        pattern = self.pattern
         return csr_array((values.take(self._entries), *pattern.compressed), shape=pattern.shape)

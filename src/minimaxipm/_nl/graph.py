@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minimaxipm._base.arrays import Indices, Vector, offsets
-from minimaxipm._nl.digraph import Digraph
+from minimaxipm._base.digraph import Digraph
 
 
 class ImportedFunction(NamedTuple):

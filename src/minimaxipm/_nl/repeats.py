@@ -1,6 +1,6 @@
 """Runs of expressions that differ only in their constants and variables.
 
-An indexed constraint is written as such a run. Only its first expression need be checked and linked.
+An indexed constraint is written as such a run. Only its first trees need be checked and linked.
 """
 
 from typing import NamedTuple

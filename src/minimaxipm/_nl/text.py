@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from minimaxipm._base.arrays import Indices, Vector, offsets, ranges
+from minimaxipm._base.digraph import mask_of
 from minimaxipm._base.errors import InputError
-from minimaxipm._nl.digraph import mask_of
 from minimaxipm._nl.records import Batch, Records
 from minimaxipm._nl.syntax import NAMED
 

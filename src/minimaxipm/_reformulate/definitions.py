@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector, largest, sums
+from minimaxipm._base.digraph import Digraph, count_mentions, mask_of, release
 from minimaxipm._base.sparse import Sparse
 from minimaxipm._model.optimality import LOOSEST_VIOLATION
 from minimaxipm._model.problem import Bounds
-from minimaxipm._nl.digraph import Digraph, count_mentions, mask_of, release
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op

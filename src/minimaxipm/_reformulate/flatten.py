@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector, sums
-from minimaxipm._nl.digraph import climb, mask_of, roots_of
+from minimaxipm._base.digraph import climb, mask_of, roots_of
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.model import Model
 from minimaxipm._reformulate.kinks import Kinks

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector
+from minimaxipm._base.digraph import Digraph, mask_of
 from minimaxipm._base.sparse import Pattern, Sparse
-from minimaxipm._nl.digraph import Digraph, mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._reformulate.kinks import Kinks

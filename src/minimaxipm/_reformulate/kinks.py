@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector, offsets
-from minimaxipm._nl.digraph import climb, mask_of
+from minimaxipm._base.digraph import climb, mask_of
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._reformulate.links import Links

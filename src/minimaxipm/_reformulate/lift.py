@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector, sums
-from minimaxipm._nl.digraph import mask_of
+from minimaxipm._base.digraph import mask_of
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._reformulate.kinks import KINK_NAMES, is_kink, is_root

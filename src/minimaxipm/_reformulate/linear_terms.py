@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask
+from minimaxipm._base.digraph import Digraph, mask_of
 from minimaxipm._base.sparse import Sparse
 from minimaxipm._model.problem import Bounds
-from minimaxipm._nl.digraph import Digraph, mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op, op_table

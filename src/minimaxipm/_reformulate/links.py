@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector, ranges, sums
+from minimaxipm._base.digraph import Digraph, mask_of, roots_of
 from minimaxipm._base.sparse import Sparse
-from minimaxipm._nl.digraph import Digraph, mask_of, roots_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.model import Model

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector
+from minimaxipm._base.digraph import mask_of
 from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._model.norms import Norms
-from minimaxipm._nl.digraph import mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.model import Model

@@ -3,7 +3,7 @@
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector
-from minimaxipm._nl.digraph import mask_of
+from minimaxipm._base.digraph import mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op

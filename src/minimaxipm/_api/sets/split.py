@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, Vector, offsets
+from minimaxipm._base.digraph import Digraph, mask_of
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._model.problem import Bounds
-from minimaxipm._nl.digraph import Digraph, mask_of
 from minimaxipm._nl.editor import Editor
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.names import Names

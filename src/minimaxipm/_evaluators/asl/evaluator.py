@@ -7,6 +7,7 @@ from typing import IO
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Vector
+from minimaxipm._base.digraph import Digraph
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern
 from minimaxipm._evaluators.asl import HOW_TO_GET_ASL
@@ -17,7 +18,6 @@ from minimaxipm._evaluators.asl.libraries import (
     refusal,
 )
 from minimaxipm._evaluators.asl.rewrite import rewritten
-from minimaxipm._nl.digraph import Digraph
 from minimaxipm._nl.model import Model
 from minimaxipm._nl.opcodes import Op
 from minimaxipm._nl.write import write_nl

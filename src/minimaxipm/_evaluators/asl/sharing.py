@@ -7,8 +7,8 @@ branch that is not taken uses it, so a shared node is better written out again, 
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask
+from minimaxipm._base.digraph import count_mentions, release
 from minimaxipm._base.errors import UnsupportedError
-from minimaxipm._nl.digraph import count_mentions, release
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
 

@@ -6,7 +6,7 @@ Link by link, a chain would take a sweep for each link, and a gradient for each 
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Mask, offsets, ranges
-from minimaxipm._nl.digraph import climb
+from minimaxipm._base.digraph import climb
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
 

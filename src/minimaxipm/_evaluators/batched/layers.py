@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from minimaxipm._base.arrays import Indices, Vector, offsets, ranges
+from minimaxipm._base.digraph import count_mentions, release
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._evaluators.batched.chains import flatten_chains
 from minimaxipm._evaluators.batched.maps import Terms
 from minimaxipm._evaluators.batched.rules import CONSTANT_POWER, SHARED_SUM, SQUARE
-from minimaxipm._nl.digraph import count_mentions, release
 from minimaxipm._nl.graph import Graph
 from minimaxipm._nl.opcodes import Op
 
