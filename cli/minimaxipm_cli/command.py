@@ -1,81 +1,32 @@
-"""Flags, help and the exit code."""
+"""From the command line to the exit code."""
 
-import click
+import sys
 
-from minimaxipm import InputError, __version__, describe_evaluators
+from minimaxipm import InputError
 
 
 def exit_code() -> int:
     """0 for any solve that starts, however it ends, since clients read no .sol otherwise."""
     try:
-        command.main(prog_name="minimaxipm", standalone_mode=False)
-    except click.UsageError as error:
-        error.show()
+        return _run(sys.argv[1:])
     except InputError as error:
-        click.echo(f"minimaxipm: {error}", err=True)
+        cause = str(error)
     except MemoryError:
-        click.echo("minimaxipm: out of memory", err=True)
+        cause = "out of memory"
     except ImportError as error:  # which is how a want of memory shows while a library is mapped
-        click.echo(f"minimaxipm: out of memory, or not fully installed: {error}", err=True)
-    else:
-        return 0
+        cause = f"out of memory, or not fully installed: {error}"
+    if sys.stderr:
+        print(f"minimaxipm: {cause}", file=sys.stderr)
     return 1
 
 
-@click.command(
-    context_settings={"allow_interspersed_args": False, "help_option_names": ["-?", "--help"]}
-)
-@click.option("-v", "--version", is_flag=True, help="Show the version and the evaluators.")
-@click.option("-=", "list_options", is_flag=True, help="List the options.")
-@click.option("-s", "force_sol", is_flag=True, help="Write the .sol file whatever wantsol says.")
-@click.option("-o", "sol_file", metavar="FILE", help="Write the .sol file here.")
-@click.option("-e", "no_echo", is_flag=True, help="Do not echo the options.")
-@click.argument("words", nargs=-1, metavar="STUB[.nl] [-AMPL] [NAME=VALUE]...")
-def command(
-    words: tuple[str, ...],
-    version: bool,
-    list_options: bool,
-    force_sol: bool,
-    sol_file: str | None,
-    no_echo: bool,
-) -> None:
-    """Solve the nonlinear minimax problem, or other NLP, in STUB.nl and write STUB.sol.
-
-    Options are read from the environment variable minimaxipm_options, then from the command
-    line, and the last setting wins. Ctrl-C ends the solve with the best point so far.
-    """
-    if version:
-        print(_version_line(), end="\n\n")
-    elif list_options:
-        _list_options()
-    elif words:
+def _run(words: list[str]) -> int:
+    # A client gives no flags, and need not wait for their parser to be imported.
+    if words[1:2] == ["-AMPL"] and not words[0].startswith("-"):
         from minimaxipm_cli.solve import solve
 
-        solve(words[0], words[1:], sol_file=sol_file, force_sol=force_sol, echo=not no_echo)
-    else:
-        raise click.UsageError("Name the .nl file to solve.")
+        solve(words[0], words[1:], sol_file=None, force_sol=False, echo=True)
+        return 0
+    from minimaxipm_cli.flags import run_with_flags
 
-
-def _version_line() -> str:
-    import platform
-
-    system, evaluators = f"{platform.system()} {platform.machine()}", describe_evaluators()
-    return f"minimaxipm {__version__} ({system}), derivatives by {' or '.join(evaluators)}"
-
-
-def _list_options() -> None:
-    from itertools import groupby
-
-    from minimaxipm_cli.keywords import Keyword, keywords
-
-    def row(keyword: Keyword) -> tuple[str, str]:
-        name, *aliases = keyword.names
-        facts = [keyword.allowed, f"default {keyword.default or 'none'}"]
-        facts += [f"also {alias}" for alias in aliases]
-        return name, f"{keyword.help} [{'; '.join(facts)}]"
-
-    formatter = click.HelpFormatter()
-    for engine, group in groupby(keywords(), key=lambda keyword: keyword.engine):
-        with formatter.section(f"With engine={engine}" if engine else "Options"):
-            formatter.write_dl(sorted(map(row, group)))
-    print(formatter.getvalue(), end="")
+    return run_with_flags()

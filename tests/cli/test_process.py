@@ -34,6 +34,13 @@ def test_version_and_help_load_no_numpy(flag):
         assert (b"ASL(" in done.stdout) == bool(asl_version())
 
 
+def test_a_client_does_not_wait_for_the_parser_of_flags():
+    done = run("model", "-AMPL", PYTHONPROFILEIMPORTTIME="1")
+    assert (done.returncode, read_sol("model.sol").solve_code) == (0, 0)
+    assert b"numpy" in done.stderr
+    assert b"click" not in done.stderr
+
+
 def test_a_missing_file_is_one_line_and_exit_1():
     done = run("absent")
     assert done.returncode == 1

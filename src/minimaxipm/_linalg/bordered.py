@@ -119,9 +119,8 @@ class Bordered:
         pivots, rest = self._border.eliminate(values)
         if not np.isfinite(rest).all():
             return Inertia(0, 0, len(pivots) + len(rest))
-        return Inertia(
-            *np.add(inertia_of(pivots), self._rest.factorize(rest[self._triangle])).tolist()
-        )
+        of_rest = self._rest.factorize(rest[self._triangle])
+        return Inertia(*np.add(inertia_of(pivots), of_rest).tolist())
 
     def solve(self, right_side: Vector) -> Vector:
         inner, left = self._border.reduced(right_side)
