@@ -227,4 +227,4 @@ def test_link_of_a_chain_may_be_shared():
 def test_deeper_nesting_is_refused_with_the_limit():
     nested = reduce(lambda inner, _: -sin(inner), range(MAX_DEPTH // 2 + 1), x)
     with pytest.raises(UnsupportedError, match=f"{MAX_DEPTH:,} deep"):
-        BatchedEvaluator(nl_model(1, nested))
+        BatchedEvaluator(nl_model(1, nested)).values(np.zeros(1))

@@ -69,3 +69,18 @@ def test_other_words_get_no_value():
         "½",
     ]
     assert np.isnan(values_of(words)).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_word_gets_its_own_value_or_none(seed):
+    generator = random.Random(seed)
+    alphabet = ["0123456789" * 4 + ".e-+", "00000000019.", "0123456789.eE-+:/x"][seed]
+    longest = generator.choices([3, 9, 27], [20, 1 + seed, 2], k=30_000)
+    words = ["".join(generator.choices(alphabet, k=generator.randint(1, n))) for n in longest]
+    words.append("1" * 257)
+
+    values = values_of(words)
+
+    read = [(word, value) for word, value in zip(words, values, strict=True) if value == value]
+    assert len(read) > len(words) / 3
+    assert all(float(word).hex() == value.hex() for word, value in read)

@@ -23,5 +23,5 @@ def test_many_numbers_read_back_exactly(extreme):
 
 
 def test_few_numbers_are_short():
-    assert numerals(np.array([0.0, 0.5, -3.0])) == "0\n0.5\n-3\n"
+    assert numerals(np.array([0.0, 0.5, -0.0, -3.0])) == "0\n0.5\n-0\n-3\n"
     assert numerals(np.zeros(0)) == ""

@@ -65,6 +65,10 @@ class Pattern:
         return self.size == self.shape[0] * self.shape[1]
 
     @cached_property
+    def is_diagonal(self) -> bool:
+        return np.array_equal(self.rows, self.columns)
+
+    @cached_property
     def row_counts(self) -> Indices:
         return np.bincount(self.rows, minlength=self.shape[0])
 
@@ -127,6 +131,8 @@ class Sparse:
 
     def symmetric_times(self, vector: Vector) -> Vector:
         """A·vector for the symmetric matrix A of which this is one triangle."""
+        if self.pattern.is_diagonal:
+            return self.diagonal * vector
         return self.times(vector) + self.transposed_times(vector) - self.diagonal * vector
 
     @cached_property

@@ -11,6 +11,7 @@ from minimaxipm._linalg.basis import RebasedKkt, nearly_dependent_columns
 from minimaxipm._linalg.condensing import Condensing
 from minimaxipm._linalg.factorizations import Feral, Inertia
 from minimaxipm._linalg.kkt import CondensedKkt, KktMatrix
+from minimaxipm._linalg.pairs import PairedKkt, are_flat
 
 _ACCURATE = 5e-11  # below the error that a static shift can cause
 _USABLE = 1e-5
@@ -38,6 +39,7 @@ class KktSolver:
     """Starts with the fastest formulation and factorisation, and turns to safer ones if it must.
 
     The first `inequality_count` rows must have a positive dual diagonal in every matrix.
+    `paired` are the levels of a `PairedKkt`, if the matrices have that form.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class KktSolver:
         inequality_count: int,
         factorization: str,
         note: Callable[[str], None],
+        paired: Indices | None = None,
     ) -> None:
         self._patterns = hessian, jacobian
         self._is_automatic = factorization == "auto"
@@ -57,10 +60,11 @@ class KktSolver:
         self.shifted: Vector | float = 1.0
         self._inequality_count, self._first_choice = inequality_count, factorization
         self._rebased: Indices | None = None  # the columns that get a better basis
+        self._paired = paired
         self._factorizations = 0
 
     @cached_property
-    def _kkt(self) -> CondensedKkt | RebasedKkt:
+    def _kkt(self) -> CondensedKkt | RebasedKkt | PairedKkt:
         """Made when the first matrix is known."""
         condensing = Condensing.where_it_pays(self._patterns[1], self._inequality_count)
         self._use(condensing, self._first_choice)
@@ -74,11 +78,17 @@ class KktSolver:
                 vars(self).pop("_kkt", None)
         self._factorizations += 1
 
+    def _factorized(self, matrix: KktMatrix) -> Inertia:
+        if self._paired is not None and not are_flat(matrix, self._paired):
+            self._paired = None
+            vars(self).pop("_kkt", None)
+        return self._kkt.factorize(matrix)
+
     def factorize(self, matrix: KktMatrix) -> Inertia:
         """The matrix as it is."""
         self._take(matrix)
         self._corrects_inertia, self.shift = False, 0.0
-        return self._kkt.factorize(matrix)
+        return self._factorized(matrix)
 
     def factorize_for_descent(
         self, matrix: KktMatrix, least_shift: float = 0.0, shifted: Vector | float = 1.0
@@ -91,7 +101,7 @@ class KktSolver:
         shift, dual, tries = least_shift, matrix.dual, 0
         while shift < _LARGEST_SHIFT:
             self._matrix = matrix._replace(primal=matrix.primal + shift * shifted, dual=dual)
-            inertia = self._kkt.factorize(self._matrix)
+            inertia = self._factorized(self._matrix)
             if inertia == (len(matrix.primal), len(dual), 0):
                 self.shift = shift
                 self._last_shift = shift or self._last_shift
@@ -223,12 +233,15 @@ class KktSolver:
 
     def _use(self, condensing: Condensing, factorization: str) -> None:
         self._condensing = condensing
-        if self._rebased is None:
-            equalities = len(condensing.rows) - self._inequality_count
-            self._kkt = CondensedKkt(*self._patterns, condensing, factorization, equalities)
-        else:
-            eliminable = self._inequality_count if condensing.rows.any() else 0
+        count, condenses = self._inequality_count, condensing.rows.any()
+        if self._rebased is not None:
+            eliminable = count if condenses else 0
             self._kkt = RebasedKkt(*self._patterns, self._rebased, eliminable, factorization)
+        elif self._paired is not None and condenses:
+            self._kkt = PairedKkt(*self._patterns, self._paired, count, factorization)
+        else:
+            equalities = len(condensing.rows) - count
+            self._kkt = CondensedKkt(*self._patterns, condensing, factorization, equalities)
         self._note(
             f"Newton system of order {self._kkt.order} by {self._kkt.factorization.name}: "
             f"{np.count_nonzero(condensing.rows)} rows eliminated, "

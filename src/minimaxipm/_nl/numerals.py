@@ -20,7 +20,7 @@ def numerals(values: Vector) -> str:
     if np.count_nonzero(values) < _MANY or not _SMALLEST < sizes.min() <= sizes.max() < _LARGEST:
         # Most multipliers of a tall model are 0, and need no formatting.
         is_shown = ~is_zero | np.signbit(values)
-        lines = is_shown.tobytes().decode().replace("\0", "0\n").replace("\1", EXACT)
+        lines: str = is_shown.tobytes().decode().replace("\0", "0\n").replace("\1", EXACT)
         return lines % tuple(values[is_shown].tolist())
     from minimaxipm._nl.decimals import scaled
 

@@ -3,11 +3,15 @@
 from collections.abc import Callable
 from typing import Protocol
 
+import numpy as np
+
 from minimaxipm._base.arrays import Vector
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern, Sparse
 from minimaxipm._linalg.solver import KktSolver
 from minimaxipm._model.problem import Point, Problem
+
+_MANY_PAIRS = 1000  # from which it pays to eliminate their levels in closed form
 
 
 class HessianModel(Protocol):
@@ -55,5 +59,8 @@ def solver_for(
         from minimaxipm._engines.hessians.norms import NormSolver
 
         return NormSolver(problem, hessian, factorization, note)
-    jacobian = problem.jacobian_pattern
-    return KktSolver(hessian, jacobian, problem.inequality_count, factorization, note)
+    jacobian, levels = problem.jacobian_pattern, problem.levels
+    is_paired = levels.are_pairs and levels.count >= _MANY_PAIRS
+    is_curved = is_paired and np.isin(levels.variables, (hessian.rows, hessian.columns)).any()
+    paired = levels.variables if is_paired and not is_curved else None
+    return KktSolver(hessian, jacobian, problem.inequality_count, factorization, note, paired)

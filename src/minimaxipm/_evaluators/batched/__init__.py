@@ -27,7 +27,7 @@ __all__ = ["BatchedEvaluator", "describe_failure"]
 class BatchedEvaluator:
     """An `Evaluator` in NumPy alone, which remembers what it has worked out at the last point.
 
-    Raises `UnsupportedError` for imported functions, and for a model that is too deeply nested.
+    Raises `UnsupportedError` for imported functions, and at first use for too deep a nesting.
     """
 
     def __init__(self, model: Model, *, is_brief: bool = False) -> None:
