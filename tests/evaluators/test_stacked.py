@@ -1,5 +1,6 @@
 """Stacks of like rows, held against formulas, differences and the batched evaluator."""
 
+import tracemalloc
 from functools import reduce
 
 import numpy as np
@@ -86,6 +87,19 @@ def test_an_undefined_row_has_no_value_and_no_slope_and_spoils_no_other(small, r
 )
 def test_other_models_are_left_to_the_batched_evaluator(small, rows):
     assert small(rows) is None
+
+
+def test_a_long_sum_that_many_rows_share_is_not_written_out_for_each():
+    shared = defined(total(*[x] * 3000))
+    model = nl_model(3, None, [Row(k * shared) for k in range(8000)])
+
+    tracemalloc.start()
+    evaluator = StackedEvaluator.of(model)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+
+    assert evaluator is None
+    assert peak < 3000 * 8000
 
 
 @pytest.mark.parametrize("is_sum", [False, True], ids=["largest error", "sum of errors"])

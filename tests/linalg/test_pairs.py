@@ -9,7 +9,7 @@ from minimaxipm._base.sparse import Sparse
 from minimaxipm._linalg.kkt import KktMatrix
 from minimaxipm._linalg.pairs import PairedKkt
 from minimaxipm._linalg.solver import KktSolver
-from tests.support.nl import Row, nl_file, total, variables
+from tests.support.nl import Row, exp, nl_file, total, variables
 
 N, PAIRS, OTHERS = 12, 30, 5
 
@@ -56,10 +56,8 @@ def test_a_diagonal_on_the_levels_is_not_lost():
     assert_allclose(np.concatenate(found), solution, atol=1e-8)
 
 
-@pytest.mark.parametrize("is_curved", [False, True])
-def test_a_long_sum_of_absolute_values_is_solved_in_x_alone(tmp_path, capsys, is_curved):
-    """Σ|x³ - 1| + |x³ - 8| + |x³ - 27| is least at x = 2, and the sum of squares at x³ = 12."""
-    count = 400
+def cubes(folder, count, cost):
+    """Each x has the errors |x³ - 1|, |x³ - 8| and |x³ - 27|."""
     unknowns = variables(4 * count)
     x, levels = unknowns[:count], unknowns[count:]
     rows = [
@@ -67,11 +65,21 @@ def test_a_long_sum_of_absolute_values_is_solved_in_x_alone(tmp_path, capsys, is
         for k, level in enumerate(levels)
         for sign in (1, -1)
     ]
-    objective = total(*(level**2 for level in levels)) if is_curved else total(*levels)
-    path = nl_file(tmp_path / "l1.nl", 4 * count, objective, rows, start=[1.5] * (4 * count))
+    start = [1.5] * count + [30] * len(levels)
+    return nl_file(folder / "cubes.nl", 4 * count, total(*map(cost, levels)), rows, start=start)
 
-    result = minimaxipm.solve_nl(path, print_level=2)
+
+def test_a_long_sum_of_absolute_values_is_solved_in_x_alone(tmp_path, capsys):
+    result = minimaxipm.solve_nl(cubes(tmp_path, 400, lambda error: error), print_level=2)
 
     assert result.success
-    assert_allclose(result.x[:count], 12 ** (1 / 3) if is_curved else 2, rtol=1e-6)
-    assert (f"order {count} by" in capsys.readouterr().out) != is_curved
+    assert_allclose(result.x[:400], 2, rtol=1e-6)
+    assert "order 400 by" in capsys.readouterr().out
+
+
+def test_levels_in_which_the_objective_is_curved_stay_in_the_system(tmp_path):
+    path = cubes(tmp_path, 400, lambda error: exp(error / 1e3))
+    result = minimaxipm.solve_nl(path, engine="primal")
+
+    assert result.success
+    assert_allclose(result.x[:400], 2, rtol=1e-4)

@@ -17,6 +17,8 @@ SHAPES = [
     (lambda c, x: total(total(c, x, x), x), "SUM(SUM({c}, x{j}, x{j}), x{j})"),
     (lambda c, x: total(total(c, x), x, x), "SUM(SUM({c}, x{j}), x{j}, x{j})"),
     (lambda c, x: defined(c * x) * x, "MULTIPLY(MULTIPLY({c}, x{j}), x{j})"),
+    (lambda c, x: total(x, x, 2), "SUM(x{j}, x{j}, 2)"),
+    (lambda c, x: total(x, x, X[2]), "SUM(x{j}, x{j}, x2)"),
 ]
 
 
@@ -37,6 +39,7 @@ def text_and_formulas(shapes):
         pytest.param([0] * 50 + [1] + [0] * 9, id="one other operator"),
         pytest.param([0] * 50 + [3] + [0] * 9, id="one other order"),
         pytest.param([4] * 50 + [5] + [4] * 9, id="one other count"),
+        pytest.param([7] * 50 + [8] + [7] * 9, id="one other letter"),
         pytest.param([6] * 60, id="defined variables"),
     ],
 )
@@ -73,7 +76,14 @@ def test_damage_in_a_late_copy_is_found(tmp_path, new, cause):
         read_content(tmp_path, text.replace("v0\nC58", f"{new}\nC58"))
 
 
-def test_a_count_with_a_second_number_is_found(tmp_path):
-    text, _ = text_and_formulas([4] * 60)
-    with pytest.raises(InputError, match="number of operands"):
-        read_content(tmp_path, text.replace("3\nn59.5", "3 1\nn59.5"))
+@pytest.mark.parametrize(
+    ("ending", "cause"),
+    [
+        ("3 1\nv2\nv2\nn2.0\nr", "number of operands"),
+        ("3\nv2\nv2\nn2.0\n1\nr", "expected a letter"),
+    ],
+)
+def test_a_number_too_many_in_the_last_copy_is_found(tmp_path, ending, cause):
+    text, _ = text_and_formulas([7] * 60)
+    with pytest.raises(InputError, match=cause):
+        read_content(tmp_path, text.replace("3\nv2\nv2\nn2.0\nr", ending))

@@ -209,7 +209,7 @@ class _Stacker:
 
     def _sums(self, nodes: Indices, depth: int) -> _Sums:
         counts = self._graph.arity(nodes)
-        if counts.sum() > self._nodes_left:
+        if counts.sum() > self._nodes_left:  # before they take up memory
             raise _Unsuited
         owners, terms = np.arange(len(nodes)).repeat(counts), self._graph.operands_of(nodes)
         return _Sums(len(nodes), [(owners, self.stack(terms, depth + 1))] if len(terms) else [])

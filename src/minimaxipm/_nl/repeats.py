@@ -18,7 +18,6 @@ _LONGEST_PERIOD = 8
 _LEAST_COPIES = 4
 # The numbers after these letters have no bearing on an expression's shape.
 _IS_FREE = by_letter({"Clnsv": 1}).view(bool)
-_MAY_REPEAT = by_letter({"\0Clnosv": 1}).view(bool)
 
 
 class Run(NamedTuple):
@@ -51,9 +50,10 @@ def _numbers(
     stop = start + copies * length
     letters, begin = records.letters[start:stop], records.first[start]
     own = letters[:length]
-    if not (_MAY_REPEAT[own].all() and (letters[length:] == letters[:-length]).all()):
+    if not (letters[length:] == letters[:-length]).all():
         return None
-    if records.first[stop] - begin != len(letters):  # none of these records lacks a number
+    # Only r and b have no number, and they do not repeat.
+    if records.first[stop] - begin != len(letters):
         return None
     numbers = records.numbers[begin : begin + len(letters)].reshape(copies, length)
     if not ((numbers == numbers[0]) | _IS_FREE[own]).all():
