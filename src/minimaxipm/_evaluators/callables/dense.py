@@ -79,10 +79,11 @@ class DenseBlock:
             return None
         probe = next(probes(x, x, self._bounds))
         values, matrix = self._calls.values(probe), self._first
-        plane = self._plane_of(matrix, self._slopes.errors if function.has_differences else 0.0)
-        if function.has_differences and plane.holds(probe, values):
+        if function.has_differences:
+            if not self._plane_of(matrix, self._slopes.errors).holds(probe, values):
+                return None
             matrix = self._slopes.secants(x, self._values, matrix)
-            plane = self._plane_of(matrix, self._slopes.errors)
+        plane = self._plane_of(matrix, self._slopes.errors if function.has_differences else 0.0)
         if not plane.holds(probe, values):
             return None
         self._first = matrix

@@ -264,7 +264,7 @@ class Slopes:
             ((lower < at) & (at < upper) | (moves == 0)).all(axis=1)
             for at in (x + moves, x - moves)
         )
-        slopes, bends = np.empty((2, len(moves), len(here)), dtype=here.dtype)
+        slopes, bends = (np.empty((len(moves), len(here)), here.dtype) for _ in range(2))
         undefined = np.full_like(here, np.nan)
         for k, move in enumerate(moves):
             first = self._function(x + move) - here if ahead[k] else undefined
@@ -297,6 +297,8 @@ class Slopes:
         return np.diag(steps)[self._movable]
 
     def _whole(self, slopes: Matrix) -> Matrix:
+        if len(slopes) == len(self._first_sizes):
+            return slopes.T
         jacobian = np.zeros((slopes.shape[1], len(self._first_sizes)), dtype=slopes.dtype)
         jacobian[:, self._movable] = slopes.T
         return jacobian
