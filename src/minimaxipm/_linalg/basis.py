@@ -43,6 +43,7 @@ class RebasedKkt:
         columns: Indices,
         eliminable_rows: int,
         factorization: str,
+        equalities: int,
     ) -> None:
         self._columns, n = columns, jacobian.shape[1]
         self._block = block = _Block(jacobian, columns)
@@ -70,7 +71,9 @@ class RebasedKkt:
             np.append(hessian.columns[self._outside], ends[0]),
         )
         self.condensing = Condensing.where_it_pays(self._jacobian, eliminable_rows)
-        self._inner = CondensedKkt(self._hessian, self._jacobian, self.condensing, factorization)
+        self._inner = CondensedKkt(
+            self._hessian, self._jacobian, self.condensing, factorization, equalities
+        )
         self.order, self.factorization = self._inner.order, self._inner.factorization
 
     def factorize(self, matrix: KktMatrix) -> Inertia:

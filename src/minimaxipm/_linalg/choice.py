@@ -20,7 +20,7 @@ _SMALL_ORDER = 500
 _LOW_WORK = 350
 _FEW_NEIGHBOURS = 7
 # So many states repay a factorisation of their own, unless each needs too many solves.
-_MANY_STATES, _FEW_FREE = 2000, 64
+_MANY_STATES, _FEW_FREE, _VERY_FEW_FREE = 2000, 64, 16
 
 
 def factorization_for(pattern: Pattern, name: str, equalities: int = 0) -> Factorization:
@@ -31,8 +31,10 @@ def factorization_for(pattern: Pattern, name: str, equalities: int = 0) -> Facto
     if name == "auto":
         if pattern.shape[0] >= _SMALL_ORDER and (border := Border.of(pattern)):
             return Bordered(border, factorization_for(border.rest, "auto"))
-        name, freedom = _fastest(pattern), pattern.shape[0] - 2 * equalities
-        if name == Feral.name and equalities >= _MANY_STATES and 0 < freedom <= _FEW_FREE:
+        freedom = pattern.shape[0] - 2 * equalities if equalities >= _MANY_STATES else 0
+        # qdldl would be no quicker, and its static shift distorts the steps of a long recursion.
+        name = Feral.name if 0 < freedom <= _VERY_FEW_FREE else _fastest(pattern)
+        if name == Feral.name and 0 < freedom <= _FEW_FREE:
             from minimaxipm._linalg.null_space import Reduced
 
             return Reduced(pattern, equalities)

@@ -1,4 +1,4 @@
-"""The null-space method, for equalities that fix all but a few unknowns, as a discretised PDE does.
+"""The null-space method, for equalities that fix all but a few unknowns, as an ODE or a PDE does.
 
     [ H   Aᵀ ]     A = [ B  N ], where the square B belongs to the states
     [ A   0  ]     Z = [ -B⁻¹N ; I ] spans the moves that keep to the equalities
@@ -19,6 +19,7 @@ from minimaxipm._linalg.square import Square
 
 # Beyond this, squaring Z loses the curvature of the other moves, as under unstable dynamics.
 _MOST_GROWTH = 1e5
+_MOST_ROWS_OF_A_STATE = 50
 
 
 class Reduced:
@@ -76,12 +77,11 @@ class NullSpace:
 
     @classmethod
     def of(cls, pattern: Pattern, equalities: int, values: Vector) -> NullSpace | None:
-        """A row's state is the unknown with its largest entry. None if rows would share one."""
+        """None if the equalities have no states."""
         n = pattern.shape[0] - equalities
         ties = np.flatnonzero((pattern.rows < n) & (pattern.columns >= n))
-        ties = ties[np.abs(values[ties]).argsort(kind="stable")[::-1]]
-        states = pattern.rows[ties[np.unique(pattern.columns[ties], return_index=True)[1]]]
-        return cls(pattern, states) if np.count_nonzero(np.bincount(states)) == equalities else None
+        states = _states(pattern.columns[ties] - n, pattern.rows[ties], values[ties], equalities)
+        return None if states is None else cls(pattern, states)
 
     def eliminate(self, values: Vector) -> Matrix | None:
         """ZᵀHZ, or None if the states are not stably determined."""
@@ -111,6 +111,26 @@ class NullSpace:
 
     def _unbalanced(self, x: Vector, right_side: Vector) -> Vector:
         return np.asarray(right_side.take(self._order) - self._curvature @ x)
+
+
+def _states(rows: Indices, columns: Indices, slopes: Vector, count: int) -> Indices | None:
+    """A column of its own for each row, if possible its steepest. Parameters are left free."""
+    is_parameter = np.bincount(columns) > _MOST_ROWS_OF_A_STATE
+    sizes = np.abs(slopes) * ~is_parameter.take(columns)
+    steepest = np.zeros(count)
+    np.maximum.at(steepest, rows, sizes)
+    if not steepest.all():
+        return None
+    states, is_steepest = np.empty(count, dtype=np.intp), sizes == steepest.take(rows)
+    states[rows[is_steepest]] = columns[is_steepest]
+    if np.bincount(states).max() == 1:  # as on a grid, which is spared the import
+        return states
+    from scipy.sparse.csgraph import maximum_bipartite_matching
+
+    usable = sizes.nonzero()[0]
+    graph = csr_array((sizes[usable], (rows[usable], columns[usable])))
+    matched: Indices = maximum_bipartite_matching(graph, perm_type="column")
+    return matched if matched.min() >= 0 else None
 
 
 class _Block:

@@ -234,13 +234,15 @@ class KktSolver:
     def _use(self, condensing: Condensing, factorization: str) -> None:
         self._condensing = condensing
         count, condenses = self._inequality_count, condensing.rows.any()
+        equalities = len(condensing.rows) - count
         if self._rebased is not None:
             eliminable = count if condenses else 0
-            self._kkt = RebasedKkt(*self._patterns, self._rebased, eliminable, factorization)
+            self._kkt = RebasedKkt(
+                *self._patterns, self._rebased, eliminable, factorization, equalities
+            )
         elif self._paired is not None and condenses:
             self._kkt = PairedKkt(*self._patterns, self._paired, count, factorization)
         else:
-            equalities = len(condensing.rows) - count
             self._kkt = CondensedKkt(*self._patterns, condensing, factorization, equalities)
         self._note(
             f"Newton system of order {self._kkt.order} by {self._kkt.factorization.name}: "

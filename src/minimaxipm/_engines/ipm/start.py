@@ -73,7 +73,9 @@ def _least_squares_duals(newton: NewtonSystem, w: PrimalDual) -> Vector:
         return zeros
     flat = Sparse(newton.hessian_pattern, np.zeros(newton.hessian_pattern.size))
     dual = np.concatenate([np.ones(problem.inequality_count), np.full(len(zeros), 1e-9)])
-    if newton.solver.factorize(KktMatrix(flat, w.point.jacobian, np.ones(problem.n), dual)).zero:
+    primal = np.ones(problem.n)
+    primal[problem.levels.variables] = 0.0  # each level's weights keep their sum
+    if newton.solver.factorize(KktMatrix(flat, w.point.jacobian, primal, dual)).zero:
         return zeros
     _, changes = newton.solver.solve(-newton.dual_residual(w), np.zeros(problem.m), refine=False)
     return changes[problem.inequality_count :]
