@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minimaxipm._base.arrays import Indices, Mask, Vector, largest, uneven
+from minimaxipm._base.arrays import Indices, Mask, Vector, largest, sums, uneven
 from minimaxipm._base.sparse import Sparse
 from minimaxipm._model.norms import facing
 from minimaxipm._model.problem import Point
@@ -19,6 +19,7 @@ _MODERATE = 30.0  # a unit within this factor of the present one is not worth a 
 _FAR_OFF = 1e3
 _STEEPEST, _FLATTEST = 100.0, 1e-2
 _MOST_SWEEPS = 4
+_MANY_ROWS = 50
 _LARGEST_EXPONENT = 1020
 
 _Factors = Callable[[Vector, Vector], Vector]
@@ -142,8 +143,14 @@ class _Sizes:
         is_unlimited = np.zeros(point.nlp.n, dtype=bool)
         is_unlimited[pattern.columns[(self._entries > 0) & (rates == 0)]] = True
         slowest[is_unlimited & (fastest == 0)] = 0.0
-        np.minimum.at(slowest, pattern.columns[counts], rates[counts])
-        np.maximum.at(fastest, pattern.columns[counts], rates[counts])
+        columns, rates = pattern.columns[counts], rates[counts]
+        np.maximum.at(fastest, columns, rates)
+        # Among the many rows of a parameter, some slope is always small by chance.
+        heights = np.bincount(columns, minlength=point.nlp.n)[columns]
+        if (is_parameter := heights > _MANY_ROWS).any():
+            typical = np.exp(sums(columns, np.log(rates) / heights, point.nlp.n))
+            rates = np.where(is_parameter, typical[columns], rates)
+        np.minimum.at(slowest, columns, rates)
         return 1.0 / fastest, np.where(np.isinf(slowest), np.inf, 1.0 / slowest)
 
     def bends(self) -> Vector:
