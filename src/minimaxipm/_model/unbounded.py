@@ -25,7 +25,11 @@ class RunOffWatch:
 
     def has_run_off(self, problem: Problem, units: Vector, point: Point) -> bool:
         """Hugely far out and still falling, or hugely low with nothing ahead to stop the fall."""
-        first_units, first_scale = self._first = self._first or (units, problem.objective_scale)
+        if self._first is None:
+            # The tail of a decay starts tiny, and may grow by many orders without going far.
+            least = min(1.0, largest(np.delete(units, problem.levels.variables)))
+            self._first = np.maximum(np.abs(units), least), problem.objective_scale
+        first_units, first_scale = self._first
         objective = point.objective * (first_scale / problem.objective_scale)
         is_free = np.isinf(np.where(point.x > 0, problem.bounds.upper, problem.bounds.lower))
         is_free[problem.levels.variables] = False

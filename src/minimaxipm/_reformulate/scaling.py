@@ -57,7 +57,9 @@ def scaling_at(start: Point, given: Vector, epigraph: Epigraph, *, in_full: bool
         is_tiny = ~is_blank & (longest < 1 / _MODERATE)
         is_huge = is_blank | ((magnitudes <= 1) & (shortest > _FAR_OFF))
         least = np.where(is_huge & np.isfinite(shortest), shortest, 0.0)
-        wanted = np.clip(1.0, least, np.where(is_tiny, shortest, longest))
+        most = np.where(is_tiny, shortest, longest)
+        # Nothing else tells of a factor whose partners start at 0, as C in C·Δv.
+        wanted = np.clip(1.0, least, np.where(~is_blank & np.isinf(shortest), magnitudes, most))
         return sizes.settled(wanted, np.ones(len(wanted)), moderate)
 
     units, is_unknown = np.ones(len(given)), sizes.is_ordinary.copy()
