@@ -13,6 +13,8 @@ from minimaxipm._base.arrays import Vector
 from minimaxipm._base.errors import UnsupportedError
 from minimaxipm._base.sparse import Pattern
 
+NULL_SPACE = "null space"  # the name of one whose module is slow to import
+
 _LARGEST_DENSE = 4000
 _DENSE_DEGREE = 1000
 

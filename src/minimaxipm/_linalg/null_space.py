@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from minimaxipm._base.arrays import Indices, Matrix, Vector, largest
 from minimaxipm._base.sparse import Pattern, Sparse
-from minimaxipm._linalg.factorizations import Feral, Inertia
+from minimaxipm._linalg.factorizations import NULL_SPACE, Feral, Inertia
 from minimaxipm._linalg.square import Square
 
 # Beyond this, squaring Z loses the curvature of the other moves, as under unstable dynamics.
@@ -25,7 +25,7 @@ _MOST_ROWS_OF_A_STATE = 50
 class Reduced:
     """The states first, and then a small dense matrix. Without states, feral does it all."""
 
-    name, pivots = "null space", False
+    name, pivots = NULL_SPACE, False
 
     def __init__(self, pattern: Pattern, equalities: int) -> None:
         self._pattern, self._equalities = pattern, equalities

@@ -9,7 +9,7 @@ from minimaxipm._base.arrays import Indices, Vector, largest
 from minimaxipm._base.sparse import Pattern
 from minimaxipm._linalg.basis import RebasedKkt, nearly_dependent_columns
 from minimaxipm._linalg.condensing import Condensing
-from minimaxipm._linalg.factorizations import Feral, Inertia
+from minimaxipm._linalg.factorizations import NULL_SPACE, Feral, Inertia
 from minimaxipm._linalg.kkt import CondensedKkt, KktMatrix
 from minimaxipm._linalg.pairs import PairedKkt, are_flat
 
@@ -195,13 +195,17 @@ class KktSolver:
         return solution, error
 
     def _needs_pivots(self, solution: Vector, correction: Vector) -> bool:
-        """Without them the equalities get a static shift, which a small residual can hide.
+        """Without them the matrix gets a static shift, which a small residual can hide.
 
-        If it rivals their least singular value squared, as in a long recursion, it alters the step.
+        If it rivals the equalities' least singular value squared, as in a long recursion, it alters
+        the step. The null-space method shifts only x, which matters under a tiny objective.
         """
-        if self._kkt.factorization.pivots or not self._is_automatic:
+        factorization, n = self._kkt.factorization, len(self._given.primal)
+        if factorization.pivots or not self._is_automatic:
             return False
-        equalities = slice(len(self._given.primal) + self._inequality_count, None)
+        if factorization.name == NULL_SPACE:
+            return largest(correction[:n]) > _MOST_CORRECTION * largest(solution[:n])
+        equalities = slice(n + self._inequality_count, None)
         return largest(correction[equalities]) > _MOST_CORRECTION * largest(solution)
 
     def _recover(self) -> None:
