@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from minimaxipm import Box, ForAll, Status, minimax
+from minimaxipm._worst_case.region import Region
+from minimaxipm._worst_case.search import _relief
 
 RANDOM = np.random.default_rng(5)
 COUPLING, SLOPES = RANDOM.normal(size=(4, 7)), RANDOM.normal(size=4)
@@ -318,3 +320,11 @@ def test_a_relaxation_does_not_lead_to_a_minimum_worse_than_the_start():
         return 1 - x / 10 + hill * np.exp(-(((y - 0.3137) / 1e-3) ** 2))
 
     assert_allclose(solved(f, [0.0], bounds=(0, 1.3), over=Box(0, 1)).fun, 1, rtol=1e-7)
+
+
+@pytest.mark.parametrize("count", [4096, 4600, 32 * 4096])
+def test_a_function_that_is_highest_near_the_whole_boundary_is_not_taken_for_flat(count):
+    """Steps in x and y are sized by the relief, and would be lost in rounding."""
+    y = Region(-np.ones(2), np.ones(2)).sample(count, np.random.default_rng(0))
+    pit = -((1 - y**2).prod(axis=1) ** 4)
+    assert 0.01 < _relief(pit[None])[0] <= 1

@@ -221,9 +221,13 @@ def _some(found: Climbers, kept: Indices | Mask) -> Climbers:
 
 
 def _relief(heights: Matrix) -> Vector:
-    """How much each function varies: from its top down to its middle."""
-    some = heights[:, :: max(1, heights.shape[1] // 500)]
-    relief = heights.max(axis=1) - np.median(some, axis=1)
+    """How much each function varies: from its top down to its lower quartile.
+
+    Every other sample is at or near the boundary, all of which may be at the top in an answer.
+    """
+    odd_stride = heights.shape[1] // 500 | 1
+    some = np.sort(heights[:, ::odd_stride], axis=1)
+    relief = heights.max(axis=1) - some[:, some.shape[1] // 4]
     return np.where(np.isfinite(relief), relief, 0.0)
 
 
