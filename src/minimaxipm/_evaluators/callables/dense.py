@@ -91,7 +91,7 @@ class DenseBlock:
 
     def _plane_of(self, matrix: Matrix, errors: Vector | float = 0.0) -> Plane:
         hidden = self._slopes.hidden_terms(self._values, np.abs(self._values))
-        products = matrix.dot, np.abs(matrix).dot
+        products = matrix.dot, lambda sizes: np.abs(matrix) @ sizes
         return Plane(self._calls, self._x, self._values, products, errors, hidden)
 
 

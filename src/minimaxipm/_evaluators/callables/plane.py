@@ -34,11 +34,14 @@ class Plane:
     def holds(self, x: Vector, values: Vector) -> bool:
         """If the user has declared it, it does, or else that is an error."""
         (times, absolute_times), step, calls = self._products, x - self._x, self._calls
-        rounding = calls.precision * (self._constants + absolute_times(np.abs(self._x) + np.abs(x)))
         changes, expected = values - self._values, times(step)
         misses = np.abs(changes - expected)
+        slack = _ROUNDINGS + 10 * float(np.sum(self._errors * np.abs(step)))
+        # The terms are no smaller than their sum, which mostly spares a pass over the matrix.
+        if (misses <= slack * calls.precision * (self._constants + np.abs(expected))).all():
+            return True
+        rounding = calls.precision * (self._constants + absolute_times(np.abs(self._x) + np.abs(x)))
         if not calls.function.is_declared_affine:
-            slack = _ROUNDINGS + 10 * float(np.sum(self._errors * np.abs(step)))
             return bool((misses <= slack * rounding).all())
         if (is_wrong := misses > rounding.max() / calls.precision**0.5).any():
             row = int(np.argmax(is_wrong))

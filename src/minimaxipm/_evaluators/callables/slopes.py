@@ -4,7 +4,8 @@ A central difference shows its own error: the second difference bounds the trunc
 size of the terms bounds the rounding. Each step is kept where the two are in balance.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -163,9 +164,9 @@ class Slopes:
         the errors of a fit are tiny, a step spans 0 in the high ones too.
         """
         rises, bends, steps, noise, _ = found
-        bend = np.abs(bends).max(axis=0)
+        bend = _largest(bends)
         spans_zero = bend > np.maximum(0.01 * np.abs(here), _STRAIGHT * noise)
-        is_bent = (bend > 0.01 * np.abs(rises).max(axis=0)) & (is_low | spans_zero)
+        is_bent = (bend > 0.01 * _largest(rises)) & (is_low | spans_zero)
         if not is_bent.any():
             return found
         short = self._fitted(x, np.maximum(steps / 1024, _SHORTEST * np.abs(x)))
@@ -191,7 +192,7 @@ class Slopes:
             self.precision *= roughness
             self._steps = np.minimum(steps * roughness ** (1 / 3), _LONGEST * self.sizes(x))
         corrections = (rises - far_rises / 2) / 3
-        is_smooth = np.abs(corrections) < 1e-4 * np.abs(rises).max(axis=0)
+        is_smooth = np.abs(corrections) < 1e-4 * _largest(rises)
         rises = np.where(is_smooth & ~is_kinked, rises + corrections, rises)
         jacobian = self._whole(rises / steps[self._movable, None])
         return self._sharpened(x, here, jacobian, steps, noise)
@@ -250,11 +251,11 @@ class Slopes:
     def _noise(self, x: Vector, here: Vector, rises: Matrix, steps: Vector) -> Vector:
         """The rounding in each value. At x = 0 the step stands in for the variable's size."""
         implied = np.minimum(steps / self.precision ** (1 / 3), self.sizes(x))
-        sizes = np.abs(rises)
-        sizes[~np.isfinite(sizes)] = 0.0
-        terms: Vector = (
-            np.abs(here) + (np.maximum(np.abs(x), implied) / steps)[self._movable] @ sizes
-        )
+        lengths, terms = (np.maximum(np.abs(x), implied) / steps)[self._movable], np.abs(here)
+        for batch in _batches(rises):
+            sizes = np.abs(rises[batch])
+            sizes[~np.isfinite(sizes)] = 0.0
+            terms += lengths[batch] @ sizes
         return self.precision * (terms + self.hidden_terms(here, terms))
 
     def _parabolas(self, x: Vector, here: Vector, moves: Matrix) -> tuple[Matrix, Matrix]:
@@ -304,14 +305,24 @@ class Slopes:
         return jacobian
 
 
+def _batches(differences: Matrix) -> Iterator[slice]:
+    """A few directions at a time, or the work arrays of a tall fit are many times its Jacobian."""
+    count = 1 + _BATCH_ENTRIES // differences.shape[1]
+    return (slice(first, first + count) for first in range(0, len(differences), count))
+
+
+def _largest(differences: Matrix) -> Vector:
+    """Of each value, in any direction."""
+    parts = (np.abs(differences[batch]).max(axis=0) for batch in _batches(differences))
+    return np.asarray(reduce(np.maximum, parts))
+
+
 def _seen(
     rises: Matrix, bends: Matrix, noise: Vector, weights: Vector, precision: float
 ) -> tuple[Vector, Vector]:
     """The mean first and second difference in each direction, in units of their rounding."""
     means = np.zeros((2, len(rises)))
-    # A few directions at a time, or the work arrays of a tall fit are many times its Jacobian.
-    count = 1 + _BATCH_ENTRIES // len(noise)
-    for batch in (slice(first, first + count) for first in range(0, len(rises), count)):
+    for batch in _batches(rises):
         sizes = np.abs([rises[batch], bends[batch]])
         both = sizes[0] + sizes[1]
         sizes /= noise + precision * both + 1e-300
