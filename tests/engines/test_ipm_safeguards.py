@@ -14,7 +14,7 @@ from minimaxipm._engines.local_model import Surveyor
 from minimaxipm._engines.primal_dual import PrimalDual
 from minimaxipm._engines.protocol import Breakdown, Iterate
 from minimaxipm._evaluators.batched import BatchedEvaluator
-from minimaxipm._model.optimality import allowed_gap_at
+from minimaxipm._model.optimality import allowed_gap_at, residuals
 from minimaxipm._model.problem import Bounds, Levels, Problem
 from tests.support.nl import (
     Row,
@@ -217,6 +217,30 @@ def test_multipliers_that_cancel_widen_no_gap():
     allowed = allowed_gap_at(problem, problem.at(np.ones(2)), np.full(2, 1e15), 1e-8)
 
     assert allowed <= 2.001e-4
+
+
+def test_multipliers_that_cancel_excuse_no_gentle_slope():
+    model = nl_model(2, (x + y) / 200, [equal(x - y, 0), equal(y - x, 0)])
+    point = problem_of(model, inequalities=0).at(np.ones(2))
+
+    assert residuals(point, np.full(2, 1e8)).stationarity == pytest.approx(1 / 200, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", [2, 13])
+def test_shipping_with_no_spare_supply_is_solved_to_tol(solve, seed):
+    """There is no interior. Duals that keep rising would excuse a wider gap."""
+    random, flows = np.random.default_rng(seed), variables(64)
+    plan = random.integers(0, 1000, (8, 8))
+    plan[0] = 0
+    rows = [total(*flows[8 * i : 8 * i + 8]) <= int(plan[i].sum()) for i in range(8)]
+    rows += [total(*flows[j::8]) >= int(plan[:, j].sum()) for j in range(8)]
+    prices = random.uniform(-1, 5, 64).tolist()
+    cost = total(*(price * flow**2 for price, flow in zip(prices, flows, strict=True)))
+
+    result = solve(64, cost, rows, lower=[0] * 64)
+
+    assert result.success
+    assert result.gap <= 1e-7 * abs(result.fun)
 
 
 def test_a_slope_with_ripples_is_unbounded(solve):

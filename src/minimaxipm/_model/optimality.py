@@ -86,7 +86,7 @@ def residuals(point: Point, multipliers: Vector) -> Residuals:
     slope, scale = point.lagrangian_gradient(multipliers), _scale(point, multipliers)
     if isinstance(nlp, Problem):
         # Huge multipliers that cancel on dependent rows must not excuse the objective's slope.
-        scale = min(scale, _MOST_CANCELLED * max(1.0, largest(point.gradient)))
+        scale = min(scale, max(1.0, _MOST_CANCELLED * largest(point.gradient)))
     distances, shares = _distances(-slope, point.x, nlp.bounds)
     errors = np.abs(slope) / scale
     # Away from its bound, what is left of ∇L is an error and no multiplier.

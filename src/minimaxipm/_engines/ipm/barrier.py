@@ -19,6 +19,7 @@ from minimaxipm._model.optimality import LOOSEST_VIOLATION, ROUNDING, allowed_ga
 from minimaxipm._model.problem import Point, Problem
 
 _MOST_GIVE, _GIVE_SHARE = 1e-9, 1e-4
+_GIVE_LEEWAY = 10.0
 _HUGE_DUAL = 1e8
 _MOST_RESET = 100.0
 
@@ -85,7 +86,9 @@ def eased(newton: NewtonSystem, w: PrimalDual) -> PrimalDual:
     if functions == len(w.gaps):
         return w
     pressure = largest(w.duals)
-    amount = min(w.mean_complementarity / max(1 / _GIVE_SHARE, pressure), _MOST_GIVE)
+    # The duals of two such sides are μ/give. With a give of μ/pressure they could only ever rise.
+    divisor = max(1 / _GIVE_SHARE, pressure / _GIVE_LEEWAY)
+    amount = min(w.mean_complementarity / divisor, _MOST_GIVE)
     amount = min(amount, float(np.max(w.give, initial=0.0)) or amount)
     amount = max(amount, ROUNDING * min(1.0, pressure / _HUGE_DUAL) ** 4)
     give, gaps = np.zeros(inequalities), w.gaps.copy()
