@@ -4,8 +4,9 @@ A numeral is an integer m times a power of ten. Digits are read eight at a time,
 one 64-bit word. The product is formed to about 100 bits, which settles its rounding unless it lies
 next to a tie.
 
-This is worth having: on the benchmark's large files, `numpy.loadtxt`, the quickest of NumPy's readers,
-takes 4 to 7 times as long over the same numerals. That would nearly double the run of a tall fit.
+This is worth having: on the benchmark's large files, `numpy.loadtxt`, the quickest of NumPy's
+readers, takes 4 to 7 times as long over the same numerals. That would add about half to the run of
+a tall fit.
 """
 
 from functools import cache
